@@ -1,13 +1,15 @@
-"""Small files that survive a crash: replaced whole, or appended to a line at a time."""
+"""Files that survive a crash: replaced whole, or appended to a line at a time."""
 
 import errno
 import json
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from analysis.errors import InputError
 from bench.text import plain
 
 
@@ -18,18 +20,43 @@ def is_full(error: OSError) -> bool:
 
 def replace_file(path: Path, content: bytes) -> None:
     """A reader, or a crash, sees the old content or the new and nothing between."""
-    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    with _replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[Path]:
+    """For a file that the user named: write to the draft that this yields, and it becomes `path` whole.
+
+    Makes the folder, and turns an `OSError` into an `InputError`.
+    """
     try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
+        if path.exists() and not path.is_file():  # A pipe or a device is written to, never replaced.
+            yield path
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with _replacing(path) as draft:
+                yield draft
+    except OSError as error:
+        mend = "Make room" if is_full(error) else "Close it if it is open"
+        cause = error.strerror or error
+        raise InputError(f"Cannot write {path}: {cause}. {mend}, or name another file.") from error
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    draft = path.with_name(f".draft-{os.urandom(4).hex()}")
+    try:
+        yield draft
+        with draft.open("r+b") as file:
             os.fsync(file.fileno())
-        _rename(draft, path)
+        rename(draft, path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
-def _rename(draft: Path, path: Path) -> None:
+def rename(draft: Path, path: Path) -> None:
     """Windows refuses while a reader or a virus scanner has the file open, which soon passes."""
     for _ in range(20):
         try:
