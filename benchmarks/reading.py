@@ -1,6 +1,7 @@
 """Reading a text export, against `pandas.read_csv`; and slicing an hour of TDMS.
 
-Each reading runs in a process of its own, and its wall time is taken with imports aside.
+Each reading runs in a process of its own, and its wall time is taken with and without the imports. The two
+readers take turns, so that a drift in the machine's speed meets both, and the ratio is the pairs' median.
 """
 
 import argparse
@@ -8,24 +9,29 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from nptdms import ChannelObject, TdmsWriter
 
 RATIO_TO_PANDAS = 1.5
+PAIRS = 21
 NONLINEARITY = 1.3
 TDMS_GROWTH_MB = 100
 DIALECTS = {"commas": (",", "."), "semicolons": (";", ","), "blanks": ("  ", ".")}
 
 _TIMED = """
 import sys, time, psutil
+begun = time.perf_counter()
 {imports}
 path = sys.argv[1]
 before, start = psutil.Process().memory_info().rss, time.perf_counter()
 {work}
-print(time.perf_counter() - start, (psutil.Process().memory_info().rss - before) / 1e6)
+end = time.perf_counter()
+print(end - start, end - begun, (psutil.Process().memory_info().rss - before) / 1e6)
 """
 _OURS = "import bench.files.bulk, bench.files.delimited, bench.files.tdms; from bench.files import read"
+_READ = "table = read(path)"
 _SLICES = """
 for signal in read(path).signals:
     for first in range(0, len(signal), 51200):
@@ -33,11 +39,17 @@ for signal in read(path).signals:
 """
 
 
-def measure(imports: str, work: str, path: Path, repeats: int = 1) -> tuple[float, float]:
-    """The least wall time in seconds, and the memory that was added in MB."""
+class Measured(NamedTuple):
+    seconds: float
+    with_imports_s: float
+    added_mb: float
+
+
+def measure(imports: str, work: str, path: Path, repeats: int = 1) -> Measured:
+    """The fastest of some runs, by wall time."""
     command = [sys.executable, "-P", "-c", _TIMED.format(imports=imports, work=work), str(path)]
     lines = [subprocess.check_output(command, text=True).split() for _ in range(repeats)]
-    return min((float(seconds), float(memory)) for seconds, memory in lines)
+    return min(Measured(*map(float, line)) for line in lines)
 
 
 def write_text(path: Path, megabytes: int, delimiter: str, decimal: str) -> None:
@@ -66,12 +78,15 @@ def text_against_pandas(path: Path, megabytes: int) -> bool:
     for name, (delimiter, decimal) in DIALECTS.items():
         write_text(path, megabytes, delimiter, decimal)
         separator = r"\s+" if delimiter.isspace() else delimiter
-        ours = measure(_OURS, "table = read(path)", path, 7)[0]
-        peer = measure(
-            "import pandas", f"pandas.read_csv(path, sep={separator!r}, decimal={decimal!r})", path, 7
-        )[0]
-        print(f"{megabytes} MB, {name}: {ours:.2f} s, pandas {peer:.2f} s, ratio {ours / peer:.2f}")
-        met &= ours <= RATIO_TO_PANDAS * peer
+        peer = "import pandas", f"pandas.read_csv(path, sep={separator!r}, decimal={decimal!r})"
+        pairs = np.array([[measure(_OURS, _READ, path), measure(*peer, path)] for _ in range(PAIRS)])
+        ours, theirs = np.median(pairs[:, :, 0], axis=0)
+        ratio, whole, _ = np.median(pairs[:, 0] / pairs[:, 1], axis=0)
+        print(
+            f"{megabytes} MB, {name}: {ours:.2f} s, pandas {theirs:.2f} s, "
+            f"ratio {ratio:.2f}; with the imports {whole:.2f}"
+        )
+        met &= bool(max(ratio, whole) <= RATIO_TO_PANDAS)
     return met
 
 
@@ -79,7 +94,7 @@ def text_is_linear(path: Path, megabytes: int) -> bool:
     seconds = []
     for size in (megabytes, 10 * megabytes):
         write_text(path, size, *DIALECTS["commas"])
-        seconds.append(measure(_OURS, "table = read(path)", path, 2)[0])
+        seconds.append(measure(_OURS, _READ, path, 5).seconds)
     print(
         f"{10 * megabytes} MB: {seconds[1]:.2f} s, {seconds[1] / seconds[0]:.1f} times that of {megabytes} MB"
     )
@@ -92,9 +107,9 @@ def tdms_is_flat(path: Path, minutes: float) -> bool:
         write_tdms(path, length)
         found.append(measure(_OURS, _SLICES, path, 2))
         print(
-            f"TDMS, {length:g} min in slices of 1 s: {found[-1][0]:.2f} s, {found[-1][1]:.0f} MB more memory"
+            f"TDMS, {length:g} min by the second: {found[-1].seconds:.2f} s, {found[-1].added_mb:.0f} MB more"
         )
-    return found[1][0] <= 10 * NONLINEARITY * found[0][0] and found[1][1] < TDMS_GROWTH_MB
+    return found[1].seconds <= 10 * NONLINEARITY * found[0].seconds and found[1].added_mb < TDMS_GROWTH_MB
 
 
 def main() -> int:

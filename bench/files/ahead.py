@@ -1,53 +1,27 @@
-"""Parses the blocks of a long text file on other cores before their turn comes."""
+"""Works on the next items of a stream on other cores."""
 
+import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import TypeVar
 
-from bench.files.cells import Cells
-from bench.files.table import Table
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-_THREADS = 2
-_LONG_BYTES = 1_000_000
+_MOST_THREADS = 6
+"""More would only wait for the one thread that takes the results."""
 
 
-class Ahead:
-    """Imports Arrow only once there is a block for it."""
-
-    def __init__(self, table: Table, columns: Sequence[Cells], delimiter: str) -> None:
-        self._table, self._columns, self._delimiter = table, columns, delimiter
-        self._begun: deque[tuple[bytes, Any, Future[Any]]] = deque(maxlen=_THREADS + 2)
-
-    def through(self, stream: Iterable[bytes]) -> Iterator[bytes]:
-        """The same blocks, each some time after its parsing has begun."""
-        waiting: deque[bytes] = deque()
-        with ThreadPoolExecutor(_THREADS) as pool:
-            for block in stream:
-                if len(block) > _LONG_BYTES:
-                    from bench.files.bulk import parse
-
-                    shape = self._shape()
-                    self._begun.append((block, shape, pool.submit(parse, block, shape)))
-                waiting.append(block)
-                if len(waiting) > _THREADS:
-                    yield waiting.popleft()
-            yield from waiting
-
-    def add(self, block: bytes) -> bool:
-        """False, with nothing added, if the block needs the careful reader."""
-        from bench.files.bulk import add_table, parse
-
-        shape = self._shape()  # The careful reader may have learnt the decimal mark meanwhile.
-        begun = next((job for known, then, job in self._begun if known is block and then == shape), None)
-        parsed = begun.result() if begun else parse(block, shape)
-        if parsed is not None:
-            add_table(parsed, self._columns)
-        return parsed is not None
-
-    def _shape(self) -> Any:
-        from bench.files.bulk import Shape
-
-        return Shape(
-            {cells.number: cells.numeric for cells in self._columns}, self._delimiter, self._table.decimal
-        )
+def ahead(items: Iterable[Item], work: Callable[[Item], Result]) -> Iterator[tuple[Item, Result]]:
+    """Each item with its result, in order. Unlike `Executor.map`, it holds only a few at a time."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    begun: deque[tuple[Item, Future[Result]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            begun.append((item, pool.submit(work, item)))
+            if len(begun) > 2 * threads:
+                item, job = begun.popleft()
+                yield item, job.result()
+        for item, job in begun:
+            yield item, job.result()

@@ -1,8 +1,8 @@
 """The fast path for long text files: Arrow parses a block if it holds nothing but plain rows of data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,57 +10,83 @@ import pyarrow as pa
 from pyarrow import csv
 
 from analysis.signals import Array
+from bench.files.body import Body
 from bench.files.cells import Cells
 
 _SPACE = 32
 
 
 @dataclass(frozen=True)
-class Shape:
-    """All that parsing a block depends on."""
-
-    numeric: Mapping[int, bool]
-    """By the column's number."""
-    delimiter: str
+class Parsed:
+    tables: list[Any]
+    """Arrow's, one for each specimen."""
+    lines: int
     decimal: str | None
+    """The mark that it was parsed with."""
+
+    def add_to(self, bodies: Sequence[Body]) -> None:
+        for body, table in zip(bodies, self.tables, strict=True):
+            for cells in () if body.ended else body.cells:
+                for array in filter(len, table[str(cells.number)].chunks):
+                    _add(array, cells)
 
 
-def parse(block: bytes, shape: Shape) -> Any:
-    """Arrow's table, or None if the block needs the careful reader. Any thread may call it."""
-    delimiter, blanks = shape.delimiter, shape.delimiter == " "
-    if blanks:
-        block, delimiter = _delimited(block), chr(_SPACE - 1)
-    quoted = b'"' in block
+def parse(block: bytes, bodies: Sequence[Body], delimiter: str, decimal: str | None) -> Parsed | None:
+    """None if the block needs the careful reader. It changes nothing, so any thread may call it."""
+    blanks, quoted = delimiter == " ", b'"' in block
     if blanks and quoted:
         return None
-    first_line = block[: block.find(b"\n")]
-    width = max(*shape.numeric, 0 if quoted else first_line.count(delimiter.encode()) + 1)
-    types = dict.fromkeys(map(str, range(1, width + 1)), pa.null())
-    types.update({str(n): pa.float64() if numeric else pa.string() for n, numeric in shape.numeric.items()})
+    if blanks:
+        block, delimiter = _delimited(block), chr(_SPACE - 1)
+    known = {c.number: pa.float64() if c.numeric else pa.string() for body in bodies for c in body.cells}
+    width = max(*known, 0 if quoted else block.count(delimiter.encode(), 0, block.find(b"\n")) + 1)
+    types = {str(number): known.get(number, pa.null()) for number in range(1, width + 1)}
     try:
         table = csv.read_csv(
             pa.BufferReader(block),
-            csv.ReadOptions(column_names=list(types), use_threads=False),
-            csv.ParseOptions(delimiter=delimiter, quote_char=quoted and '"', newlines_in_values=quoted),
-            csv.ConvertOptions(
-                column_types=types, null_values=[] if blanks else [""], decimal_point=shape.decimal or "."
+            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=min(len(block), 1 << 24)),
+            csv.ParseOptions(
+                delimiter=delimiter,
+                quote_char=quoted and '"',
+                newlines_in_values=quoted,
+                ignore_empty_lines=blanks,
             ),
-            memory_pool=pa.system_memory_pool(),
+            csv.ConvertOptions(
+                column_types=types, null_values=[] if blanks else [""], decimal_point=decimal or "."
+            ),
         )
     except pa.ArrowInvalid:
         return None
-    gappy = all(table.column(n - 1).null_count for n, numeric in shape.numeric.items() if numeric)
-    return None if gappy else table
+    tables = [_filled_rows(table, body.cells) for body in bodies]
+    if any(found is None for found in tables):
+        return None
+    if blanks or quoted:
+        return Parsed(tables, int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))), decimal)
+    return Parsed(tables, table.num_rows, decimal)
 
 
-def add_table(table: Any, columns: Sequence[Cells]) -> None:
-    for cells in columns:
-        for array in filter(len, table.column(cells.number - 1).chunks):
-            if cells.numeric:
-                cells.add_values(_values(array))
-            else:
-                offsets = np.frombuffer(array.buffers()[1], np.int32, len(array) + 1)
-                cells.add_texts(partial(_texts, array), used=bool(offsets[-1]))
+def _filled_rows(table: Any, columns: Sequence[Cells]) -> Any:
+    """Without the rows that are blank in these columns. None if one has text alone: it may be a comment."""
+    numbers = [table[str(cells.number)] for cells in columns if cells.numeric]
+    if any(not column.null_count for column in numbers):
+        return table
+    if not numbers:
+        return None
+    from pyarrow import compute
+
+    blank = reduce(compute.and_, map(compute.is_null, numbers))
+    texts = (table[str(cells.number)].filter(blank) for cells in columns if not cells.numeric)
+    if any(compute.max(compute.binary_length(column)).as_py() for column in texts):
+        return None
+    return table.filter(compute.invert(blank))
+
+
+def _add(array: Any, cells: Cells) -> None:
+    if cells.numeric:
+        cells.add_values(_values(array))
+    else:
+        offsets = np.frombuffer(array.buffers()[1], np.int32, len(array) + 1)
+        cells.add_texts(partial(_texts, array), used=bool(offsets[-1]))
 
 
 def _values(array: Any) -> Array:

@@ -33,6 +33,7 @@ class Cells:
     _spoilt: str = ""
     _grouped: str = ""
     _used: bool = False
+    _gappy: bool = False
 
     def add_typed(
         self, cells: Sequence[str], places: Sequence[str], decimal: str | None, forced: bool
@@ -74,6 +75,8 @@ class Cells:
         end = self.count + len(values)
         if end > len(self._buffer):
             self.reserve(max(end, 2 * self.count))
+        if not -_OVERLOAD < values.min(initial=0) <= values.max(initial=0) < _OVERLOAD:
+            values, self._gappy = np.where(np.abs(values) < _OVERLOAD, values, np.nan), True
         self._buffer[self.count : end] = values
         self.count = end
 
@@ -90,7 +93,7 @@ class Cells:
     def ends_in_sum(self) -> bool:
         """Whether the last value is the sum of four or more others."""
         last, others = self._values[-1], self._values[:-1]
-        total = others.sum(where=np.isfinite(others))
+        total = np.nansum(others) if self._gappy else others.sum()
         return len(others) > 3 and bool(last) and math.isclose(last, total, rel_tol=1e-9)
 
     def drop_last(self) -> None:
@@ -132,13 +135,11 @@ class Cells:
             column.first_cell = next((text for part in self._texts for text in part()), "")
             return column
         values = self._values
-        missing = ~((values > -_OVERLOAD) & (values < _OVERLOAD))
-        values[missing] = np.nan
         if has_factor(self.heading):
             self.unit = None
             column.warnings.append(f"{self.heading!r} has a factor in it, so its unit is not taken.")
         column.signal = Signal(self.name, values, self.unit, properties={"notes": notes})
-        if count := np.count_nonzero(missing):
+        if self._gappy and (count := np.count_nonzero(missing := np.isnan(values))):
             where = self._spoilt or f", from data row {int(missing.argmax()) + 1}"
             cells_are = "1 cell that is no number" if count == 1 else f"{count:,} cells that are no numbers"
             column.warnings.append(f"{self.name!r} has {cells_are}{where}. Such cells are read as missing.")

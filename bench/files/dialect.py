@@ -72,7 +72,9 @@ def find_dialect(text: str, options: ReadOptions) -> Dialect:
     numbers = [match for line in sample if (match := _ONE_NUMBER.fullmatch(line.strip()))]
     if 2 * len(numbers) > len(sample) and any(match[1] for match in numbers):
         return Dialect(_comma_or_none(lines, numbers, options.decimal))
-    scores = [_score(delimiter, sample, lines) for delimiter in ("\t", ";", "|", ",", SPACES, NONE)]
+    found = [sign for sign in "\t;|," if any(sign in line for line in sample)]
+    found += [SPACES] if any(len(line.split()) > 1 for line in sample) else []
+    scores = [_score(delimiter, sample, lines) for delimiter in (*found, NONE)]
     return max(scores, key=lambda scored: scored[0])[1]
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from bench.files.body import finish
-from bench.files.delimited import Rows
 from bench.files.dialect import Dialect
 from bench.files.headings import split_heading
 from bench.files.layout import Layout, trimmed
 from bench.files.numbers import cell_value, decimal_mark
+from bench.files.rows import Rows
 from bench.files.table import Column, ReadOptions, Table
 from bench.files.text import read_text
 from bench.files.timing import set_clock, time_of_day

@@ -122,9 +122,14 @@ def blocks(path: Path, encoding: str | None, first: int, size: int) -> Iterator[
         yield _line_feeds(rest)
 
 
+def block_text(block: bytes) -> str:
+    """Without the NUL bytes that a power cut leaves at the end."""
+    return decode(block, "utf-8").rstrip("\0\x1a")
+
+
 def _line_feeds(block: bytes) -> bytes:
     """Windows line ends stay, since a pass over a long file to mend them takes a fifth of its time."""
-    start = block[:_SAMPLE].removesuffix(b"\r")
+    start = block[:4096].removesuffix(b"\r")
     if start.count(b"\r") == start.count(b"\r\n") and not block.endswith(b"\r"):
         return block
     return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -134,11 +134,11 @@ def even_rate(seconds: Array) -> tuple[float | None, str]:
     first, last = int(known.argmax()), len(known) - 1 - int(known[::-1].argmax())
     span = float(seconds[last] - seconds[first])
     step = span / (last - first)
-    worst = 0.0
+    worst, ramp = 0.0, np.arange(min(_BLOCK, len(seconds))) * step
     for start in range(first, last, _BLOCK):
         part = seconds[start : start + _BLOCK]
-        grid = np.arange(start - first, start - first + len(part)) * step + seconds[first]
-        worst = max(worst, float(np.fmax.reduce(np.abs(part - grid), initial=0)))
+        origins, origin = part - ramp[: len(part)], seconds[first] + (start - first) * step
+        worst = max(worst, float(np.fmax.reduce(origins) - origin), float(origin - np.fmin.reduce(origins)))
     if step > 0 and (worst <= _JITTER * step or _only_rounded(seconds, step, worst)):
         return _simplest(1 / step, 2 * worst / span + 1e-13), ""
     seconds = seconds[known]

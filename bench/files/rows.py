@@ -1,0 +1,151 @@
+"""The lines below a text file's headings: plain ones in bulk, odd ones and the last with care."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from analysis.errors import InputError
+from bench.files.ahead import ahead
+from bench.files.body import FOOT_ROWS, Body, Numbered
+from bench.files.dialect import SPACES, Dialect
+from bench.files.layout import Layout, Row, trimmed
+from bench.files.numbers import NUMERIC, Kind, kind
+from bench.files.table import Table
+from bench.files.text import block_text
+
+if TYPE_CHECKING:
+    from bench.files.bulk import Parsed
+
+_CAREFUL_BYTES = 32768
+
+
+def _width_without_headings(layout: Layout, dialect: Dialect) -> int:
+    """Unquoted decimal commas make rows wider than their headings, which then pass for a title."""
+    above = trimmed(layout.titles[-1]) if layout.titles else []
+    all_words = all(kind(cell) is Kind.WORD for cell in above)
+    if dialect.whole_numbers and all_words and 1 < len(above) < dialect.width <= 2 * len(above):
+        return len(above)
+    return min(dialect.width, len(layout.names))
+
+
+class Rows:
+    """Feeds blocks of lines to the bodies of a layout."""
+
+    def __init__(self, table: Table, layout: Layout, dialect: Dialect) -> None:
+        self._table, self._dialect = table, dialect
+        self.bodies = [Body(table, layout, block) for block in layout.blocks]
+        self._foot = b""
+        self._width = len(layout.names)
+        self._headed = bool(layout.header)
+        named = len(trimmed(layout.headings))
+        self._limit = self._width
+        if dialect.delimiter == ",":
+            self._limit = named if self._headed else _width_without_headings(layout, dialect)
+        if self._headed and any(layout.numeric[named:]) and dialect.delimiter != ",":
+            table.remarks.append(
+                f"There are {named} headings for {self._width} columns. Check that they line up."
+            )
+
+    def add_all(self, stream: Iterable[bytes], line: int) -> None:
+        """`line` is the number of the first."""
+        for block, parsed in ahead(self._above_foot(stream), self._parse):
+            line = self._add(block, line, parsed)
+        text = block_text(self._foot)
+        rows = self._dialect.rows(text, line)
+        self._add_rows(rows if text.endswith("\n") else self._without_cut(rows), last=True)
+
+    def _above_foot(self, stream: Iterable[bytes]) -> Iterator[bytes]:
+        """The last lines are held back, since they may be a footer or cut off."""
+        held = b""
+        for block in stream:
+            if min(len(held), len(block)) > _CAREFUL_BYTES:
+                yield held
+                held = b""
+            held += block
+        end = len(held)
+        for _ in range(FOOT_ROWS):
+            end = max(0, held.rfind(b"\n", 0, end))
+        end = end + 1 if end > _CAREFUL_BYTES and not held.count(b'"', end) % 2 else 0
+        self._foot = held[end:]
+        if end:
+            yield held[:end]
+
+    def _is_bulk(self, block: bytes) -> bool:
+        return len(block) > _CAREFUL_BYTES and self._limit == self._width
+
+    def _parse(self, block: bytes) -> "Parsed | None":
+        """On any thread. Arrow is imported only once there is a block for it."""
+        if not self._is_bulk(block):
+            return None
+        from bench.files.bulk import parse
+
+        return parse(block, self.bodies, self._dialect.delimiter, self._table.decimal)
+
+    def _add(self, block: bytes, line: int, parsed: "Parsed | None") -> int:
+        """Returns the next line's number. A block that Arrow refuses is halved down to its odd lines."""
+        if parsed and parsed.decimal != self._table.decimal:  # The mark has been learnt meanwhile.
+            parsed = self._parse(block)
+        middle = block.rfind(b"\n", 0, len(block) // 2) + 1
+        if parsed:
+            parsed.add_to(self.bodies)
+            return line + parsed.lines
+        if not all(body.ended for body in self.bodies):
+            if self._is_bulk(block) and middle and not block.count(b'"', 0, middle) % 2:
+                for half in (block[:middle], block[middle:]):
+                    line = self._add(half, line, self._parse(half))
+                return line
+            self._add_rows(self._dialect.rows(block_text(block), line), last=False)
+        return line + block.count(b"\n")
+
+    def _add_rows(self, rows: Sequence[Numbered], *, last: bool) -> None:
+        for number, row in rows:
+            if len(row) != self._limit and not self.bodies[0].ended:
+                self._check_width(number, trimmed(row), len(row))
+        for body in self.bodies:
+            body.add(rows, last=last)
+
+    def _check_width(self, number: int, row: Row, cells: int) -> None:
+        """A comma or a blank too many or too few shifts numbers into the wrong columns."""
+        delimiter = self._dialect.delimiter
+        numbers = sum(kind(cell) in NUMERIC for cell in row)
+        bare_commas = delimiter == "," and not self._headed and self._dialect.whole_numbers
+        first_is_number = self.bodies[0].cells[0].numeric
+        if not numbers or (first_is_number and kind(row[0]) is Kind.WORD):
+            return
+        if len(row) > self._limit and kind(row[-1]) in NUMERIC and delimiter in (",", SPACES):
+            cause = "Commas within numbers need quotes, or semicolons between the cells."
+        elif cells < self._limit and first_is_number and (delimiter == SPACES or bare_commas):
+            cause = "It is not clear which cell is missing: write NaN in it."
+        else:
+            return
+        raise InputError(
+            f"Line {number} has {len(row)} cells where the table has {self._limit}. {cause} "
+            "If the cells are separated otherwise, give --delimiter."
+        )
+
+    def _without_cut(self, rows: list[Numbered]) -> list[Numbered]:
+        """A last line with no line end may stop within a number."""
+        if len(rows) < 3 or not any(kind(cell) in NUMERIC or cell == "-" for cell in rows[-1][1][:2]):
+            return rows
+        number, row = rows[-1]
+        before = [trimmed(cells) for _, cells in rows[-21:-1] if any(kind(c) in NUMERIC for c in cells)]
+        if not before or not row or (kind(row[0]) is Kind.WORD and kind(before[-1][0]) in NUMERIC):
+            return rows
+        place = len(row) - 1
+        ends = [cells[place] for cells in before if len(cells) > place and kind(cells[place]) is Kind.NUMBER]
+        short = len(row) < min(map(len, before)) or (not row[-1] and len(ends) == len(before))
+        broken = ends and re.fullmatch(r"[-+]|[-+]?[\d.,]*(?:[.,]|\d[eE][-+]?)", row[-1])
+        tails = {_tail(cell) for cell in ends}
+        fewer = len(ends) >= 10 and _tail(row[-1]) < min(tails)
+        mend = "Copy the file again or, if the line is whole, end it with a line break."
+        if short or broken or (fewer and len(tails) == 1):
+            self._table.remarks.append(f"The file is cut off in line {number}, which is left out. {mend}")
+            return rows[:-1]
+        if len(ends) >= 10 and len(row[-1]) < min(map(len, ends)):
+            self._table.remarks.append(f"The file may be cut off in line {number}, at {row[-1]!r}. {mend}")
+        return rows
+
+
+def _tail(number: str) -> int:
+    """How many characters follow the whole part."""
+    return len(number.lstrip("+-").lstrip("0123456789"))
