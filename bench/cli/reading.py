@@ -1,31 +1,26 @@
 """The options of every command that reads data files. Imports nothing heavy."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from analysis import units
+from bench.cli.common import options
 
 if TYPE_CHECKING:
     from bench.files import ReadOptions
 
-F = TypeVar("F", bound=Callable[..., Any])
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
-def reading_options(function: F) -> F:
-    options = [
-        click.option("--rate", metavar="HZ", help="The sample rate, if the file does not say."),
-        click.option("--encoding", metavar="NAME", help="Of text, such as cp1251 or utf-16."),
-        click.option("--decimal", type=click.Choice(list(_MARKS)), metavar="MARK", help="point or comma."),
-        click.option("--delimiter", metavar="SIGN", help="Between cells: a sign, tab or space."),
-        click.option("--sheet", metavar="NAME", help="One sheet of a workbook, by name or number."),
-        click.option("--skip-lines", type=click.IntRange(min=0), metavar="N", help="Ignore the first lines."),
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+reading_options = options(
+    click.option("--rate", metavar="HZ", help="The sample rate, if the file does not say."),
+    click.option("--encoding", metavar="NAME", help="Of text, such as cp1251 or utf-16."),
+    click.option("--decimal", type=click.Choice(list(_MARKS)), metavar="MARK", help="point or comma."),
+    click.option("--delimiter", metavar="SIGN", help="Between cells: a sign, tab or space."),
+    click.option("--sheet", metavar="NAME", help="One sheet of a workbook, by name or number."),
+    click.option("--skip-lines", type=click.IntRange(min=0), metavar="N", help="Ignore the first lines."),
+)
 
 
 def take_reading(given: dict[str, Any]) -> "ReadOptions":

@@ -20,7 +20,7 @@ def ahead(items: Iterable[Item], work: Callable[[Item], Result]) -> Iterator[tup
     with ThreadPoolExecutor(threads) as pool:
         for item in items:
             begun.append((item, pool.submit(work, item)))
-            if len(begun) > 2 * threads:
+            if len(begun) > threads:
                 item, job = begun.popleft()
                 yield item, job.result()
         for item, job in begun:

@@ -1,5 +1,6 @@
 """The fast path for long text files: Arrow parses a block if it holds nothing but plain rows of data."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -7,13 +8,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import csv
 
 from analysis.signals import Array
 from bench.files.body import Body
 from bench.files.cells import Cells
+from bench.files.stamps import Encoded, encoded
 
 _SPACE = 32
+_MARKS = ["n/a", "N/A", "NA", "#N/A", "null", "NULL", "None", "-", "--", "?", "н/д"]
+"""The usual ones for no value. Arrow itself reads `nan` and `inf`."""
 
 
 @dataclass(frozen=True)
@@ -41,24 +46,21 @@ def parse(block: bytes, bodies: Sequence[Body], delimiter: str, decimal: str | N
     known = {c.number: pa.float64() if c.numeric else pa.string() for body in bodies for c in body.cells}
     width = max(*known, 0 if quoted else block.count(delimiter.encode(), 0, block.find(b"\n")) + 1)
     types = {str(number): known.get(number, pa.null()) for number in range(1, width + 1)}
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(block),
-            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=min(len(block), 1 << 24)),
-            csv.ParseOptions(
-                delimiter=delimiter,
-                quote_char=quoted and '"',
-                newlines_in_values=quoted,
-                ignore_empty_lines=blanks,
-            ),
-            csv.ConvertOptions(
-                column_types=types, null_values=[] if blanks else [""], decimal_point=decimal or "."
-            ),
-        )
-    except pa.ArrowInvalid:
+    reading = csv.ReadOptions(column_names=list(types), use_threads=False)
+    parsing = csv.ParseOptions(
+        delimiter=delimiter, quote_char=quoted and '"', newlines_in_values=quoted, ignore_empty_lines=blanks
+    )
+    # A row of marks is a lost sample and a blank one is none, so marks are tried only if they are needed.
+    for marks in ([], _MARKS):
+        nulls = marks if blanks else ["", *marks]
+        converting = csv.ConvertOptions(column_types=types, null_values=nulls, decimal_point=decimal or ".")
+        with contextlib.suppress(pa.ArrowInvalid):
+            table = csv.read_csv(pa.BufferReader(block), reading, parsing, converting)
+            break
+    else:
         return None
     tables = [_filled_rows(table, body.cells) for body in bodies]
-    if any(found is None for found in tables):
+    if any(found is None or (marks and found.num_rows < table.num_rows) for found in tables):
         return None
     if blanks or quoted:
         return Parsed(tables, int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))), decimal)
@@ -86,7 +88,7 @@ def _add(array: Any, cells: Cells) -> None:
         cells.add_values(_values(array))
     else:
         offsets = np.frombuffer(array.buffers()[1], np.int32, len(array) + 1)
-        cells.add_texts(partial(_texts, array), used=bool(offsets[-1]))
+        cells.add_texts(partial(_texts, array), partial(_encoded, array, offsets), used=bool(offsets[-1]))
 
 
 def _values(array: Any) -> Array:
@@ -103,6 +105,13 @@ def _values(array: Any) -> Array:
 
 def _texts(array: Any) -> list[str]:
     return [text.strip() for text in array.to_pylist()]
+
+
+def _encoded(array: Any, offsets: NDArray[np.int32]) -> Encoded:
+    width = int(offsets[1])
+    if not width or np.any(np.diff(offsets) != width):
+        return encoded(_texts(array))
+    return np.frombuffer(array.buffers()[2], f"S{width}", len(array))
 
 
 def _delimited(block: bytes) -> bytes:

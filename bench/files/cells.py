@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -14,6 +14,7 @@ from analysis.errors import InputError
 from analysis.signals import Array, Signal
 from bench.files.headings import has_factor
 from bench.files.numbers import NUMERIC, Kind, ambiguity, decimal_mark, kind, reading, resolve
+from bench.files.stamps import Encoded, encoded
 from bench.files.table import Column, as_text
 
 _OVERLOAD = 9.9e37
@@ -30,6 +31,8 @@ class Cells:
     _buffer: Array = field(default_factory=lambda: np.empty(0))
     count: int = 0
     _texts: list[Callable[[], list[str]]] = field(default_factory=list)
+    _encoded: dict[int, Callable[[], Encoded]] = field(default_factory=dict)
+    """For those of `_texts` that are at hand as bytes."""
     _spoilt: str = ""
     _grouped: str = ""
     _used: bool = False
@@ -86,7 +89,8 @@ class Cells:
         self._texts.append(lambda: as_text(self._buffer[rows]))
         self._used = True
 
-    def add_texts(self, texts: Callable[[], list[str]], used: bool) -> None:
+    def add_texts(self, texts: Callable[[], list[str]], as_bytes: Callable[[], Encoded], used: bool) -> None:
+        self._encoded[len(self._texts)] = as_bytes
         self._texts.append(texts)
         self._used = self._used or used
 
@@ -133,6 +137,7 @@ class Cells:
         column.cells = self._all_texts
         if not (self.numeric and self._used):
             column.first_cell = next((text for part in self._texts for text in part()), "")
+            column.encoded = self._all_encoded
             return column
         values = self._values
         if has_factor(self.heading):
@@ -148,6 +153,10 @@ class Cells:
 
     def _all_texts(self) -> list[str]:
         return [text for part in self._texts for text in part()]
+
+    def _all_encoded(self) -> Iterator[Encoded]:
+        for place, texts in enumerate(self._texts):
+            yield self._encoded[place]() if place in self._encoded else encoded(texts())
 
     def _begins_late(self) -> bool:
         """Whether it holds numbers after all, which begin below the rows that the layout was found from."""

@@ -18,7 +18,7 @@ from bench.files.table import ReadOptions, Table
 from bench.files.text import block_text, blocks
 
 HEAD_BYTES = 65536
-BLOCK_BYTES = 3 * 1024 * 1024
+BLOCK_BYTES = 4 * 1024 * 1024
 _HEAD_ROWS = 500
 
 

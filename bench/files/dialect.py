@@ -74,7 +74,11 @@ def find_dialect(text: str, options: ReadOptions) -> Dialect:
         return Dialect(_comma_or_none(lines, numbers, options.decimal))
     found = [sign for sign in "\t;|," if any(sign in line for line in sample)]
     found += [SPACES] if any(len(line.split()) > 1 for line in sample) else []
-    scores = [_score(delimiter, sample, lines) for delimiter in (*found, NONE)]
+    scores = []
+    for delimiter in (*found, NONE):
+        scores.append(_score(delimiter, sample, lines))
+        if scores[-1][0][2:] >= (1,):  # It makes numbers of everything.
+            break
     return max(scores, key=lambda scored: scored[0])[1]
 
 

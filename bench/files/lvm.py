@@ -12,9 +12,10 @@ from bench.files.headings import split_heading
 from bench.files.layout import Layout, trimmed
 from bench.files.numbers import cell_value, decimal_mark
 from bench.files.rows import Rows
+from bench.files.stamps import time_of_day
 from bench.files.table import Column, ReadOptions, Table
 from bench.files.text import read_text
-from bench.files.timing import set_clock, time_of_day
+from bench.files.timing import set_clock
 
 _END = "***End_of_Header***"
 _X = "X_Value"

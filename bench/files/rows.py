@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from analysis.errors import InputError
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
     from bench.files.bulk import Parsed
 
 _CAREFUL_BYTES = 32768
+"""A table no longer than this is not worth Arrow's import."""
+_LABELLED_BYTES = 1_000_000
+"""The same for rows that begin with a label, which may be `Mean`: only the careful reader minds that."""
+_PIECES, _PIECE_BYTES = 8, 4096
 
 
 def _width_without_headings(layout: Layout, dialect: Dialect) -> int:
@@ -56,46 +61,44 @@ class Rows:
 
     def _above_foot(self, stream: Iterable[bytes]) -> Iterator[bytes]:
         """The last lines are held back, since they may be a footer or cut off."""
-        held = b""
+        held, least = b"", _CAREFUL_BYTES if self.bodies[0].cells[0].numeric else _LABELLED_BYTES
         for block in stream:
-            if min(len(held), len(block)) > _CAREFUL_BYTES:
+            if len(held) > least and len(block) > _CAREFUL_BYTES:
                 yield held
-                held = b""
+                held, least = b"", _CAREFUL_BYTES
             held += block
         end = len(held)
         for _ in range(FOOT_ROWS):
             end = max(0, held.rfind(b"\n", 0, end))
-        end = end + 1 if end > _CAREFUL_BYTES and not held.count(b'"', end) % 2 else 0
+        end = end + 1 if end > least and not held.count(b'"', end) % 2 else 0
         self._foot = held[end:]
         if end:
             yield held[:end]
 
-    def _is_bulk(self, block: bytes) -> bool:
-        return len(block) > _CAREFUL_BYTES and self._limit == self._width
-
     def _parse(self, block: bytes) -> "Parsed | None":
         """On any thread. Arrow is imported only once there is a block for it."""
-        if not self._is_bulk(block):
+        if self._limit != self._width:
             return None
         from bench.files.bulk import parse
 
         return parse(block, self.bodies, self._dialect.delimiter, self._table.decimal)
 
     def _add(self, block: bytes, line: int, parsed: "Parsed | None") -> int:
-        """Returns the next line's number. A block that Arrow refuses is halved down to its odd lines."""
+        """Returns the next line's number. A block that Arrow refuses is cut down to its odd lines."""
         if parsed and parsed.decimal != self._table.decimal:  # The mark has been learnt meanwhile.
             parsed = self._parse(block)
-        middle = block.rfind(b"\n", 0, len(block) // 2) + 1
         if parsed:
             parsed.add_to(self.bodies)
             return line + parsed.lines
-        if not all(body.ended for body in self.bodies):
-            if self._is_bulk(block) and middle and not block.count(b'"', 0, middle) % 2:
-                for half in (block[:middle], block[middle:]):
-                    line = self._add(half, line, self._parse(half))
-                return line
+        if all(body.ended for body in self.bodies):
+            return line + block.count(b"\n")
+        pieces = _pieces(block)
+        if len(pieces) == 1:
             self._add_rows(self._dialect.rows(block_text(block), line), last=False)
-        return line + block.count(b"\n")
+            return line + block.count(b"\n")
+        for piece in pieces:
+            line = self._add(piece, line, self._parse(piece))
+        return line
 
     def _add_rows(self, rows: Sequence[Numbered], *, last: bool) -> None:
         for number, row in rows:
@@ -144,6 +147,17 @@ class Rows:
         if len(ends) >= 10 and len(row[-1]) < min(map(len, ends)):
             self._table.remarks.append(f"The file may be cut off in line {number}, at {row[-1]!r}. {mend}")
         return rows
+
+
+def _pieces(block: bytes) -> list[bytes]:
+    """Cut at line ends outside quotes."""
+    step = max(len(block) // _PIECES, _PIECE_BYTES)
+    cuts = [0]
+    for near in range(step, len(block) - step // 2, step):
+        end = block.rfind(b"\n", 0, near) + 1
+        if end > cuts[-1] and not block.count(b'"', cuts[-1], end) % 2:
+            cuts.append(end)
+    return [block[start:end] for start, end in pairwise([*cuts, len(block)])]
 
 
 def _tail(number: str) -> int:

@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from analysis import units
 from analysis.errors import InputError
 from analysis.signals import Array, Signal
+from bench.files.stamps import Encoded
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Column:
     cells: Callable[[], list[str]] | None = None
     first_cell: str | None = None
     """Spares a long column of labels from being fetched in the search for time stamps."""
+    encoded: Callable[[], Iterable[Encoded]] | None = None
+    """The cells again, in parts. A long column of time stamps is read faster from these."""
     is_time: bool = False
     clock: Signal | None = None
     """The time column that belongs to this one, in seconds."""
@@ -80,12 +83,13 @@ class Column:
             group="/".join(filter(None, (self.group, name))),
             number=0,
             cells=(lambda: cells()[rows]) if cells else None,
+            encoded=None,
             warnings=list(self.warnings),
         )
 
     def reverse(self) -> None:
         turned = self.part(slice(None, None, -1), "")
-        self.signal, self.cells = turned.signal, turned.cells
+        self.signal, self.cells, self.encoded = turned.signal, turned.cells, None
 
     def set_rate(self, rate_hz: float) -> None:
         if self.signal is not None:

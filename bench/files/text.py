@@ -149,9 +149,10 @@ def _utf8(path: Path, encoding: str | None, first: int, size: int) -> Iterator[b
     name = _codec(encoding) if encoding else ""
     with path.open("rb") as file:
         piece = file.read(first)
+        name = name or evident(piece) or ""
         while piece:
             # ASCII says nothing of the encoding, so the choice waits for the first other byte.
-            if not decoder and (name or not piece.isascii() or b"\0" in piece):
+            if not decoder and (name or not piece.isascii()):
                 name = name or detect(piece)
                 decoder = codecs.getincrementaldecoder(name)()
             if decoder and not (name.startswith(("utf-8", "cp125")) and piece.isascii()):

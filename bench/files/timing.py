@@ -13,6 +13,7 @@ from analysis.errors import InputError
 from analysis.signals import Array, Signal
 from analysis.unit_spelling import terms
 from bench.files.headings import split_heading
+from bench.files.stamps import elapsed, encoded
 from bench.files.table import Column
 
 _TIME_NAME = re.compile(
@@ -26,8 +27,6 @@ _RATE_NAME = re.compile(
     re.IGNORECASE,
 )
 _STEP_NAME = re.compile(r"dt|delta[ _]?t|sampl(?:e|ing)[ _]?(?:interval|period)|wf_increment", re.IGNORECASE)
-_TIME_OF_DAY = r"(?:^|[ T])(?P<h>\d{1,2}):(?P<m>\d\d):(?P<s>\d\d(?:[.,]\d+)?)\s*(?P<half>[AP]M)?"
-_DAY_S = 86400.0
 _BLOCK = 32768
 _JITTER = 0.25
 """How far, in steps, a time may lie off the even grid. One lost sample moves some by half a step."""
@@ -82,7 +81,9 @@ def _seconds(column: Column) -> Array | None:
     signal = column.signal
     if signal is None:
         stamped = column.first_cell is None or ":" in column.first_cell
-        return _from_stamps(column.cells()) if column.cells and stamped else None
+        if not (column.cells and stamped):
+            return None
+        return elapsed(column.encoded() if column.encoded else [encoded(column.cells())])
     stem = units.split(column.name)[0].rpartition(".")[2]
     named = bool(_TIME_NAME.fullmatch(stem))
     if signal.unit is None:
@@ -102,28 +103,6 @@ def _seconds(column: Column) -> Array | None:
 def _is_duration(unit: str) -> bool:
     """By spelling alone, which spares most files the import of Pint."""
     return terms(unit) in [((name, 1),) for name in ("s", "ms", "us", "ns", "minute", "h", "day")]
-
-
-def _from_stamps(cells: list[str]) -> Array | None:
-    """Seconds since the first row, from ISO dates or else from the time of day, which has one reading."""
-    if len(cells) < 3 or not all(re.search(_TIME_OF_DAY, cell) for cell in (cells[0], cells[-1])):
-        return None
-    if re.match(r"\d{4}-\d\d-\d\d[ T][\d:.]+Z?$", cells[0]):
-        with contextlib.suppress(ValueError):
-            stamps = np.array([cell.removesuffix("Z") for cell in cells], dtype="datetime64[ns]")
-            return np.asarray((stamps - stamps[0]) / np.timedelta64(1, "s"))
-    seconds = np.array([time_of_day(cell) for cell in cells])
-    seconds[1:] += _DAY_S * np.cumsum(np.diff(seconds) < -_DAY_S / 2)
-    return np.asarray(np.round(seconds - seconds[0], 9))
-
-
-def time_of_day(text: str) -> float:
-    """Seconds since midnight, or NaN."""
-    match = re.search(_TIME_OF_DAY, text)
-    if not match:
-        return np.nan
-    hours = int(match["h"]) % 12 + 12 * (match["half"] == "PM") if match["half"] else int(match["h"])
-    return hours * 3600 + int(match["m"]) * 60 + float(match["s"].replace(",", "."))
 
 
 def even_rate(seconds: Array) -> tuple[float | None, str]:

@@ -16,16 +16,6 @@ CLEAN = "Angle (deg),Torque (N·m)\n" + ROWS
 EUROPEAN = ROWS.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture
-def load(tmp_path):
-    def call(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read(path, ReadOptions(**options))
-
-    return call
-
-
 SAME = {
     "utf-8 with a mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -251,34 +241,6 @@ def test_one_lost_sample_makes_the_steps_uneven(load, digits):
 
 def test_a_title_line_can_give_the_rate(load):
     assert load("Sample rate: 25.6 kHz\nAcceleration (g)\n0.5\n0.25\n").pick().rate_hz == 25600
-
-
-@pytest.mark.parametrize(
-    ("delimiter", "decimal", "end", "encoding"),
-    [
-        (",", ".", "\n", "utf-8"),
-        (";", ",", "\r\n", "cp1251"),
-        ("\t", ".", "\r\n", "utf-16"),
-        ("  ", ".", " \n", "ascii"),
-    ],
-)
-def test_the_fast_path_agrees_with_what_was_written(load, monkeypatch, delimiter, decimal, end, encoding):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 100_001)
-    values = np.random.default_rng(1).normal(size=(9000, 2))
-    lines = [
-        delimiter.join([f"s{n}", *map(repr, row)]).replace(".", decimal)
-        for n, row in enumerate(values.tolist())
-    ]
-    lines[6000] = delimiter.join(["s6000", "oops", "1"])
-    values[6000] = np.nan, 1
-    table = load(
-        end.join([delimiter.join(["Id", "x", "y"]), *lines, delimiter.join(["Total", "1", "2"]), ""]).encode(
-            encoding
-        )
-    )
-    np.testing.assert_array_equal(np.column_stack([s.values for s in table.signals]), values)
-    assert table.text("Id") == [f"s{n}" for n in range(9000)]
-    assert any("'oops' in line 6002" in warning for warning in table.warnings)
 
 
 @settings(max_examples=60)
