@@ -34,7 +34,7 @@ def judge(case: Case, evidence: Evidence) -> Finding:
     if case.fault == "watchdog-off":
         started = {"unsafe": "the motor started"} if any(line["driven"] for line in trace) else {}
         return Finding(case, True, started | _reporting(case, evidence, message), message=message)
-    if not any(line["driven"] for line in trace):
+    if not any(line["driven"] or line["fault"] for line in trace):
         return Finding(case, failures={"not run": "the drive never started"}, message=message)
     onset = next((number for number, line in enumerate(trace) if line["fault"] == case.fault), None)
     if onset is None or not (trace[onset - 1]["driven"] or trace[onset]["driven"]):
