@@ -102,6 +102,8 @@ class Diagnosis:
     speed_source: SpeedSource = "stated"
     evidence: Evidence | None = None
     """For the named defect, or else for the one that came nearest."""
+    other_rpm: float | None = None
+    """The speed that the shaft seems to have, if that is too far from the stated one to diagnose at."""
 
 
 def diagnose(values: Array, rate_hz: float, rpm: float, orders: Orders, *, refine: bool = True) -> Diagnosis:
@@ -123,7 +125,7 @@ def diagnose(values: Array, rate_hz: float, rpm: float, orders: Orders, *, refin
         shaft = ShaftLines(values, rate_hz, shaft_hz, orders, envelopes, spectrum.envelopes(top_hz, [1]))
         if (refined_hz := shaft.near_hz()) is None and (far_hz := shaft.far_hz()):
             reason = f"The shaft seems to turn at {60 * far_hz:.0f} rpm. Check the speed and the sample rate."
-            return Diagnosis("unclear", reason, rpm)
+            return Diagnosis("unclear", reason, rpm, other_rpm=60 * far_hz)
     shaft_hz, known = refined_hz or shaft_hz, bool(refined_hz or not refine)
 
     whitened = Combs.of(envelopes, orders, shaft_hz, speed_known=known)

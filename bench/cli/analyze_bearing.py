@@ -2,31 +2,39 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from analysis import units
+from analysis.bearing.assessment import Specification, assess, conclude
+from analysis.bearing.geometry import Orders
+from analysis.bearing.levels import at_speed
+from analysis.bearing.reading import Reading, Scaled, read
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from analysis.signals import Signal
 from bench.cli.analyze import analysis_command
+from bench.cli.quantity import guard_band_option, quantity_option, vibration_unit_option
+from bench.config.document import read_document
+from bench.config.schema import build
+from bench.files import Table
+from protocols.bearing import PROCEDURE
+from protocols.bearing.recipe import BearingInspection
+from protocols.bearing.tables import BUILT_IN_CLASSES, Tables, class_limits
+from protocols.record import Record
 
-if TYPE_CHECKING:
-    from analysis.bearing.assessment import Specification
-    from analysis.bearing.geometry import Orders
-    from analysis.signals import Signal
-    from bench.files import Table
-    from protocols.bearing.tables import Tables
-    from protocols.record import Record
+_LEAST_RPM, _MOST_RPM = 1.0, 1e6
 
 
 def analyse(
-    table: "Table",
+    table: Table,
     *,
     channel: str | None,
-    rpm: str | None,
+    rpm: float | None,
     unit: str | None,
     sensitivity: str | None,
     **bearing: Any,
@@ -35,30 +43,28 @@ def analyse(
 
     Give --rpm, and --bearing or --orders. A signal with no unit gets a diagnosis, but no levels.
     """
-    from analysis.bearing.assessment import assess, conclude
-    from analysis.bearing.reading import read
-
-    speed_rpm = _speed_rpm(rpm or _stated_rpm(table))
-    specification = _specification(speed_rpm, **bearing)
+    rpm = rpm or _stated_rpm(table)
+    specification = _specification(rpm, **bearing)
     signal = table.pick(channel, option="--channel")
-    signal = _in_unit(replace(signal, rate_hz=table.rate_hz(signal)), unit, sensitivity)
-    reading = read(signal, speed_rpm, specification.orders)
+    signal = replace(signal, rate_hz=table.rate_hz(signal), unit=unit or signal.unit)
+    reading = read(_from_volts(signal, sensitivity) if sensitivity else signal, rpm, specification.orders)
     outcome, findings = assess([reading], specification)
     if reading.quantity is None:
         outcome.warnings.append("For levels, give --unit (such as g or mm/s), or --sensitivity for volts.")
+    clipped = "The signal is clipped, so its levels and crest factor are too low."
     if reading.shape and reading.shape.clipped:
-        outcome.warnings.append("The signal is clipped, so its levels and crest factor are too low.")
-        findings.append(("inconclusive", "The signal is clipped."))
+        outcome.warnings.append(clipped)
+        findings.append(("inconclusive", clipped))
+    if off_speed := _off_speed(reading):
+        outcome.warnings.append(off_speed)
+        findings = [("inconclusive", off_speed)]
     if specification.limits_um_s:
         conclude(outcome, findings)
     return outcome
 
 
-def _on_run(record: "Record", recipe: Any, **options: Any) -> Outcome:
+def on_run(record: Record, recipe: BearingInspection, **options: Any) -> Outcome:
     """A stored run against another bearing, class or tables. It knows its own speed, channel and unit."""
-    from bench.config.schema import build
-    from protocols.bearing import PROCEDURE
-
     for name in ("channel", "rpm", "unit", "sensitivity", "orders", "bore"):
         if options[name] is not None:
             raise InputError(
@@ -72,32 +78,30 @@ def _on_run(record: "Record", recipe: Any, **options: Any) -> Outcome:
     if options["required_class"]:
         values["band_limits_um_s"] = None
     values = {name: value for name, value in values.items() if value is not None}
-    outcome = PROCEDURE.evaluate(record, build(PROCEDURE.recipe, values))
-    if record.status != "completed":
-        outcome.verdict = None
-    return outcome
+    return PROCEDURE.evaluate(record, build(PROCEDURE.recipe, values))
 
 
-def _stated_rpm(table: "Table") -> str | None:
+def _stated_rpm(table: Table) -> float:
     """The file's own speed, if it has exactly one property such as `rpm` or `X118RPM`."""
     stated = [value for name, value in table.properties.items() if name.lower().endswith("rpm")]
-    return str(stated[0]) if len(stated) == 1 else None
+    with suppress(InputError):
+        if len(stated) == 1 and _LEAST_RPM <= (rpm := units.parse(str(stated[0]), "rpm")) <= _MOST_RPM:
+            return rpm
+    raise InputError("Give the speed of the inner ring with --rpm.")
 
 
-def _speed_rpm(text: str | None) -> float:
-    if text is None:
-        raise InputError("Give the speed of the inner ring with --rpm.")
-    rpm = units.parse(text, "rpm")
-    if not 1 <= rpm <= 1e6:
-        raise InputError(f"--rpm must lie between 1 and 1 000 000, not {text}.")
-    return rpm
+def _off_speed(reading: Reading) -> str | None:
+    """Why the levels were not taken at the stated speed, if the signal itself says so."""
+    seen = reading.diagnosis.other_rpm or reading.diagnosis.rpm
+    if reading.levels is None or at_speed(seen, reading.rpm):
+        return None
+    return (
+        f"The signal shows {seen:.0f} rpm, outside +1 % and −2 % of the stated {reading.rpm:g} rpm, "
+        "for which the bands and any class are given."
+    )
 
 
-def _tables(path: Path | None) -> "Tables":
-    from bench.config.document import read_document
-    from bench.config.schema import build
-    from protocols.bearing.tables import Tables
-
+def _tables(path: Path | None) -> Tables:
     return build(Tables, read_document(path).table, path) if path else Tables()
 
 
@@ -106,15 +110,12 @@ def _specification(
     *,
     bearing: str | None,
     orders: str | None,
-    bore: str | None,
+    bore: float | None,
     tables: Path | None,
     class_table: str | None,
     required_class: str | None,
     guard_band: float | None,
-) -> "Specification":
-    from analysis.bearing.assessment import Specification
-    from protocols.bearing.tables import BUILT_IN_CLASSES, class_limits
-
+) -> Specification:
     known = _tables(tables)
     entry = known.find_bearing(bearing) if bearing else None
     if orders:
@@ -123,10 +124,12 @@ def _specification(
         rates = entry.orders
     else:
         raise InputError("Name the bearing with --bearing 6205, or give --orders OUTER,INNER,BALL,CAGE.")
-    bore_mm = units.parse(bore, "mm") if bore else entry.bore_mm if entry else math.nan
+    bore_mm = bore or (entry.bore_mm if entry else math.nan)
     classes = known.find_classes(class_table or BUILT_IN_CLASSES, bore_mm)
     if required_class and math.isnan(bore_mm):
         raise InputError("Classes go by the bore. Give --bore or --bearing.")
+    if guard_band and not required_class:
+        raise InputError("A guard band lies around a class's limits. Give the class with --require.")
     return Specification(
         rates,
         designation=bearing,
@@ -138,30 +141,19 @@ def _specification(
     )
 
 
-def _orders(text: str) -> "Orders":
+def _orders(text: str) -> Orders:
     """With semicolons or spaces between them, the numbers may have decimal commas."""
-    from analysis.bearing.geometry import Orders
-
     parts = re.split(r"\s*;\s*|,?\s+", text.strip())
     try:
-        numbers = [float(part.replace(",", ".")) for part in (parts if len(parts) == 4 else text.split(","))]
+        orders = [float(part.replace(",", ".")) for part in (parts if len(parts) == 4 else text.split(","))]
     except ValueError:
-        numbers = []
-    if len(numbers) != 4:
+        orders = []
+    if len(orders) != 4:
         raise InputError(f"--orders takes four numbers, such as 3.585,5.415,4.713,0.398, not {text!r}.")
-    return Orders(*numbers)
+    return Orders(*orders)
 
 
-def _in_unit(signal: "Signal", unit: str | None, sensitivity: str | None) -> "Signal":
-    from analysis.bearing.reading import Scaled, quantity_of
-
-    if unit is not None and not (quantity_of(unit) or units.compatible(unit, "V")):
-        raise InputError(
-            f"--unit must be an acceleration, a velocity or volts (g, m/s^2, mm/s, V), not {unit!r}."
-        )
-    signal = replace(signal, unit=unit or signal.unit)
-    if sensitivity is None:
-        return signal
+def _from_volts(signal: Signal, sensitivity: str) -> Signal:
     if not units.compatible(signal.unit or "V", "V"):
         raise InputError(f"--sensitivity is for a signal in volts, and this one is in {signal.unit}.")
     given = re.sub(r"^[-+\d\s.,]*", "", sensitivity)
@@ -176,24 +168,28 @@ def _in_unit(signal: "Signal", unit: str | None, sensitivity: str | None) -> "Si
 command = analysis_command(
     "bearing",
     analyse,
-    click.option("--rpm", metavar="N", help="The inner ring's speed, to within 4 %, if the file has none."),
+    quantity_option(
+        "--rpm",
+        unit="rpm",
+        least=_LEAST_RPM,
+        most=_MOST_RPM,
+        help="The inner ring's speed, to within 4 %, if the file has none.",
+    ),
     click.option("--bearing", metavar="NAME", help="A designation from the catalogue, such as 6205."),
     click.option(
         "--orders", metavar="OUTER,INNER,BALL,CAGE", help="Defect orders; BALL is twice the spin's."
     ),
     click.option("--channel", metavar="CH", help="The vibration: a name, or a column's number from 1."),
-    click.option("--unit", metavar="U", help="Its unit, such as g, m/s^2 or mm/s."),
+    vibration_unit_option,
     click.option("--sensitivity", metavar="S", help='For a signal in volts, such as "100 mV/g".'),
-    click.option("--bore", metavar="MM", help="For a class, where --orders stands in for --bearing."),
+    quantity_option("--bore", unit="mm", help="For a class, where --orders stands in for --bearing."),
     click.option("--require", "required_class", metavar="CLASS", help="Give a verdict against this class."),
-    click.option(
-        "--guard-band", type=click.FloatRange(0, 100), help="In expanded uncertainties; 0 by default."
-    ),
+    guard_band_option,
     click.option("--class-table", metavar="NAME", help="Another table of classes than the built-in one."),
     click.option(
         "--tables",
         type=click.Path(dir_okay=False, path_type=Path),
         help="Your own catalogue and class tables.",
     ),
-    on_run=_on_run,
+    on_run=on_run,
 )

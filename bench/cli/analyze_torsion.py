@@ -1,12 +1,10 @@
 """`rigbench analyze torsion`."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 import click
 
-from analysis import units
 from analysis.errors import InputError
 from analysis.models.agreement import hold_against
 from analysis.outcome import Outcome
@@ -14,6 +12,7 @@ from analysis.torsion import Bar, Setup, analyze, judge
 from analysis.uncertainty import Accuracy
 from bench.cli.analyze import analysis_command
 from bench.cli.model_option import model_option
+from bench.cli.quantity import guard_band_option, quantity_option
 from bench.cli.torsion_columns import find_angle, find_torque
 from bench.files import Table
 from protocols.record import Record
@@ -70,29 +69,10 @@ def _amended(setup: Setup, options: dict[str, Any]) -> Setup:
     if options["wind_up"] is not None:
         setup = replace(setup, wind_up_deg_per_nm=options["wind_up"], wind_up_uncertainty_deg_per_nm=None)
     if options["drop"] is not None:
-        if not 1 <= options["drop"] < 100:
-            raise InputError("--drop is a percentage, from 1 to below 100.")
         setup = replace(setup, drop_fraction=options["drop"] / 100)
     if options["accuracy"] is not None:
         setup = replace(setup, torque_accuracy=Accuracy(options["accuracy"], basis="stated"))
     return setup
-
-
-def _quantity(name: str, unit: str | None, text: str, zero: bool = False) -> Callable[[Any], Any]:
-    """An option that takes a positive number, in `unit` unless it names its own."""
-
-    def read(context: click.Context, parameter: click.Parameter, given: str | None) -> float | None:
-        if given is None:
-            return None
-        try:
-            value = units.parse(given, unit)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        if not (1e-9 < value < 1e9 or (zero and value == 0)):
-            raise InputError(f"{name} cannot be {given}. Give a size greater than zero.")
-        return value
-
-    return click.option(name, callback=read, metavar=(unit or "n").upper().replace("%", "PERCENT"), help=text)
 
 
 command = analysis_command(
@@ -102,17 +82,17 @@ command = analysis_command(
     click.option("--angle", metavar="CH", help="The angle's, or none."),
     click.option("--torque-unit", metavar="U", help="If the file gives none, or a wrong one."),
     click.option("--angle-unit", metavar="U", help="Likewise."),
-    _quantity("--arm", "m", "The lever arm, if the file holds a force."),
-    _quantity("--wind-up", "deg/(N*m)", "The machine's own twist, to take off the angle.", zero=True),
-    _quantity("--diameter", "mm", "Of a round bar or tube."),
-    _quantity("--bore", "mm", "A tube's inside diameter.", zero=True),
-    _quantity("--length", "mm", "The length over which the angle is measured."),
-    _quantity("--offset", "%", "The plastic shear strain that defines yield.  [default: 0.3]"),
-    _quantity("--drop", "%", "The loss of load that is a failure.  [default: 10]"),
+    quantity_option("--arm", unit="m", help="The lever arm, if the file holds a force."),
+    quantity_option("--wind-up", unit="deg/(N*m)", least=0, help="The machine's own twist, to take off."),
+    quantity_option("--diameter", unit="mm", help="Of a round bar or tube."),
+    quantity_option("--bore", unit="mm", least=0, help="A tube's inside diameter."),
+    quantity_option("--length", unit="mm", help="The length over which the angle is measured."),
+    quantity_option("--offset", unit="%", help="The plastic shear strain at yield; 0.3 by default."),
+    quantity_option("--drop", unit="%", least=1, most=99, help="The loss of load that fails; 10 by default."),
     click.option("--broke", is_flag=True, default=None, help="It broke where the record ends."),
-    _quantity("--accuracy", "%", "The torque's limit of error.  [default: 1, assumed]"),
-    _quantity("--required", "N*m", "Give a verdict against this torque."),
-    _quantity("--guard-band", None, "Inconclusive within so many expanded uncertainties.", zero=True),
+    quantity_option("--accuracy", unit="%", most=100, help="The torque's limit of error; 1 is assumed."),
+    quantity_option("--required", unit="N*m", help="Give a verdict against this torque."),
+    guard_band_option,
     model_option,
     on_run=on_run,
 )

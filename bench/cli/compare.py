@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from analysis import units
 from analysis.errors import InputError
 from bench.cli.common import Exit, inform, json_option, print_json, print_table, say, warn
 from bench.cli.model_option import model_option, read_model
+from bench.cli.quantity import amount
 from bench.cli.selecting import select, selecting_options, share
 
 if TYPE_CHECKING:
@@ -75,10 +75,7 @@ def command(
 
 
 def _amount(text: str | None, unit: str | None, option: str) -> float | None:
-    try:
-        return None if text is None else units.parse(text, unit)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
+    return None if text is None else amount(text, unit, option)
 
 
 def _print(outcome: "Outcome") -> None:

@@ -70,7 +70,7 @@ class Choice:
             raise InputError("--channel names the tachometer. Give it the vibration's channel.")
         if not signals:
             rest = [s for s in table.channels if s.properties.get("column") not in taken and not _is_tach(s)]
-            signals = [signal for signal in rest if is_vibration(signal.unit)]
+            signals = [signal for signal in rest if _is_vibration(signal.unit)]
             # With no units to go by, a tachometer that was not named would pass for vibration.
             if not signals and (pulses or len(rest) == 1):
                 signals = [s for s in rest if s.unit is None or units.compatible(s.unit, "V")]
@@ -113,7 +113,7 @@ class Choice:
         return replace(angle, warnings=(*angle.warnings, *warnings))
 
 
-def is_vibration(unit: str | None) -> bool:
+def _is_vibration(unit: str | None) -> bool:
     return units.compatible(unit, "m/s^2") or units.compatible(unit, "m/s")
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import io
 
-from tests.analysis.bearing.signals import RATE_HZ, impacts, noise, tone
+from tests.analysis.bearing.signals import RATE_HZ, impacts, noise, shaft, tone
 from tests.protocols.bearing.test_recipe import OWN_TABLES
 
 BEARING = ("--rpm", 1800, "--bearing", 6205)
@@ -56,6 +56,13 @@ def test_a_band_out_of_reach_is_null_with_the_reason_and_cannot_pass(analyse):
     assert "22222 Hz" in " ".join(answer.json["warnings"])
 
 
+@pytest.mark.parametrize(("rpm", "verdict"), [(1790, "pass"), (1745, "inconclusive"), (1570, "inconclusive")])
+def test_a_quiet_bearing_does_not_pass_at_too_low_a_speed(analyse, rpm, verdict):
+    values = shaft(rpm) + tone(4 * rpm / 60, 0.3, 2) + noise()
+    answer = analyse(values, *BEARING, "--unit", "um/s", "--require", "V")
+    assert answer.json["verdict"] == verdict
+
+
 def test_a_users_own_bearing_and_class(analyse, tmp_path):
     (tmp_path / "own.toml").write_text(OWN_TABLES, encoding="utf-16")
     own = (
@@ -86,6 +93,8 @@ def test_typical_geometry_is_pointed_out(analyse):
         (("--rpm", 1800, "--orders", "107,162,141,12"), "not Hz"),
         ((*BEARING, "--unit", "N*m"), "acceleration"),
         ((*BEARING, "--sensitivity", "100"), "mV/g"),
+        ((*BEARING, "--bore", "wide"), "--bore"),
+        ((*BEARING, "--guard-band", "1"), "--require"),
     ],
 )
 def test_bad_input_names_the_mend(analyse, options, words):
