@@ -51,6 +51,12 @@ class Curve:
     def loaded(self) -> bool:
         return self.top_nm > max(self.ripple_nm, 5 * self.noise_nm)
 
+    @property
+    def clipped(self) -> bool:
+        """Whether a noisy torque stays on one value at its peak, as at the end of a sensor's range."""
+        at_peak = np.count_nonzero(self.raw == self.raw[np.abs(self.raw).argmax()])
+        return bool(self.noise_nm > 1e-6 * self.top_nm and at_peak > max(10, self.density // 20))
+
     def mirrored(self) -> "Curve":
         angle = None if self.angle is None else -self.angle
         return replace(

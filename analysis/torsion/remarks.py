@@ -11,17 +11,27 @@ from analysis.torsion.failure import Fall, History, trace
 from analysis.torsion.setup import Setup
 
 _WORTH_MENTIONING = 0.03
-"""The smallest loss of load that gets a remark."""
+"""The smallest loss of load, or load at the start, that gets a remark."""
 
 
 def remarks(curve: Curve, history: History, setup: Setup) -> list[str]:
     if not curve.loaded:
         return ["The torque never rises clear of its noise. Check that this is the right channel."]
     return [
+        *_on_the_start(curve),
         *_on_the_peak(curve, history),
         *_on_other_falls(curve, history, setup),
         *_on_the_failure(curve, history),
     ]
+
+
+def _on_the_start(curve: Curve) -> Iterator[str]:
+    first = curve.sign * float(curve.level[0])
+    if curve.dense and abs(first) > max(_WORTH_MENTIONING * curve.top_nm, curve.ripple_nm):
+        yield (
+            f"The torque starts at {first:.3g} N·m, which is taken as a load. If the sensor was not zeroed, "
+            "every torque is off by that much."
+        )
 
 
 def _on_the_peak(curve: Curve, history: History) -> Iterator[str]:
@@ -33,8 +43,7 @@ def _on_the_peak(curve: Curve, history: History) -> Iterator[str]:
         yield f"The peak torque is such a spike. Without spikes it is {curve.top_nm:.4g} N·m."
     elif failure and peak > failure.seen and curve.top_nm > 1.02 * failure.torque_nm:
         yield "The peak torque came after the failure, as when jaws meet. It is not the part's strength."
-    noisy = curve.noise_nm > 1e-6 * curve.top_nm
-    if noisy and np.count_nonzero(curve.raw == curve.raw[peak]) > max(10, curve.density // 20):
+    if curve.clipped:
         yield "The torque is cut off flat at its peak: the sensor may have been at the end of its range."
 
 

@@ -36,6 +36,15 @@ class Detail:
     material: StressStrain | None = None
 
     @property
+    def ceiling_nm(self) -> float:
+        """The most that the strength can have been, if a clipped sensor or a gap hid the top of the rise."""
+        curve, value = self.curve, self.strength.value
+        if curve.clipped and value >= curve.top_nm - curve.ripple_nm:
+            return math.inf
+        gap = np.ptp(curve.position[self.end : self.end + 2]) > 1
+        return value + (_next_step(curve, curve.level, self.end) if gap else 0.0)
+
+    @property
     def torque_nm(self) -> Array:
         return self.curve.torque
 

@@ -14,11 +14,16 @@ def judge(outcome: Outcome, required_nm: float, guard_band: float = 0.0) -> None
     finding = (
         f"The specimen broke at {torque}" if broken else f"The specimen carried at least {torque} unbroken"
     )
-    if verdict == "inconclusive":
+    if not outcome.detail.curve.loaded:
+        verdict, outcome.reason = "inconclusive", "The torque never rises clear of its noise."
+    elif verdict == "inconclusive":
         band = guard_band * strength.expanded
         outcome.reason = f"{finding}, within the guard band of ±{band:.2g} N·m around {required}."
     elif verdict == "pass":
         outcome.reason = f"{finding}, which meets {required}."
+    elif broken and outcome.detail.ceiling_nm >= required_nm:
+        verdict = "inconclusive"
+        outcome.reason = f"{finding} or more: the record misses its top, which may have reached {required}."
     elif broken:
         outcome.reason = f"{finding}, below {required}."
     else:

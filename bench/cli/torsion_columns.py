@@ -10,6 +10,7 @@ from analysis.signals import Signal
 from bench.files.table import Table, listing
 
 _TORQUE = re.compile(r"torq|moment|момент|couple|coppia|\bмкр\b|扭矩|トルク", re.IGNORECASE)
+_ENERGY = re.compile(r"energ|\bwork\b|arbeit|энерг|работа| [kmк]?(?:j|дж)$", re.IGNORECASE)
 _ANGLE = re.compile(r"ang[lou]|ángulo|twist|rotat|winkel|угол|кут|kąt|角", re.IGNORECASE)
 _NOT_ANGLE = re.compile(
     r"strain|epsilon|gamma|temp|speed|rate|veloc|phase|деформ|темп|скорост", re.IGNORECASE
@@ -56,7 +57,7 @@ def find_angle(
 
 
 def _only_torque(table: Table, wanted: str) -> Signal:
-    channels = table.channels
+    channels = [s for s in table.channels if not _is_energy(s)]
     could = [s for s in channels if units.compatible(s.unit, wanted) or _named_as_torque(s)]
     could = could or [s for s in channels if units.compatible(s.unit, "N") or _TORQUE.search(s.name)]
     if len(could) > 1:
@@ -65,9 +66,14 @@ def _only_torque(table: Table, wanted: str) -> Signal:
         )
     if not could and (len(channels) != 1 or _could_be_angle(channels[0])):
         raise InputError(
-            f"No column is marked as a torque. Choose with --torque: {_listed(table, channels)}."
+            f"No column is marked as a torque. Choose with --torque: {_listed(table, table.channels)}."
         )
     return (could or channels)[0]
+
+
+def _is_energy(signal: Signal) -> bool:
+    """Joules convert to N·m, and many machines export the work done."""
+    return bool(_ENERGY.search(f"{signal.name} {signal.unit}")) and not _TORQUE.search(signal.name)
 
 
 def _named_as_torque(signal: Signal) -> bool:

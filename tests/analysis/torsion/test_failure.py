@@ -294,3 +294,36 @@ def test_cycles_on_the_way_do_not_change_the_stiffness():
     cycle = [(3, 0), (10, 100)]
     results = run(*path((0, 0), (10, 100), *cycle, *cycle, (24, 240), (24.1, 0, 1))).results
     assert (results["stiffness_nm_per_deg"], results["slack_deg"]) == approx((10, 0), abs=1e-6)
+
+
+def noisy_break():
+    torque, angle = path((0, 0), (20, 400, 2000), (20.01, 0, 1), (22, 0))
+    return torque + np.random.default_rng(0).normal(0, 0.2, len(torque)), angle
+
+
+def test_a_clipped_torque_cannot_fail_a_part():
+    torque, angle = noisy_break()
+    outcome = run(np.minimum(torque, 300), angle)
+    judge(outcome, 315)
+    assert outcome.verdict == "inconclusive" and warned(outcome, "cut off flat")
+
+
+@pytest.mark.parametrize(("required", "verdict"), [(315, "inconclusive"), (450, "fail"), (290, "pass")])
+def test_a_gap_at_the_break_fails_a_part_only_if_it_cannot_hide_the_required_torque(required, verdict):
+    torque, angle = noisy_break()
+    torque[1500:2001] = np.nan
+    outcome = run(torque, angle)
+    judge(outcome, required)
+    assert outcome.verdict == verdict
+
+
+def test_a_torque_that_does_not_start_at_zero_is_pointed_out():
+    torque, angle = insert()
+    assert warned(run(-torque - 30, angle), "starts at -30 N·m")
+    assert not warned(run(torque, angle), "starts at")
+
+
+def test_noise_alone_passes_nothing():
+    outcome = run(np.random.default_rng(1).normal(size=3000))
+    judge(outcome, 0.1)
+    assert outcome.verdict == "inconclusive"
