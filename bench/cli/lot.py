@@ -1,26 +1,37 @@
 """`rigbench lot`: plan, inspect and decide a delivery."""
 
-from collections.abc import Callable
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from analysis import units
 from analysis.errors import InputError
-from bench.cli.common import Exit, inform, json_option, print_json, print_table, say, store_option, warn
+from bench.cli.common import (
+    Exit,
+    inform,
+    json_option,
+    options,
+    print_json,
+    print_table,
+    say,
+    store_option,
+    warn,
+)
+from bench.cli.quantity import amount
 from bench.lots import lot as lots
 from bench.lots.scheme import choose
 from bench.lots.tally import Tally, history, tally
 
-_MOST_PIECES = 10**9
+_MOST_TRIES = 2
+"""Of one piece in a row of runs that nobody is asked about."""
 
 
 def _percent(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
-    value = units.parse(text, "%")
+    value = amount(text, "%", option.opts[0])
     if not 0 <= value < 100:
         raise click.BadParameter("it is a percentage, from 0 to below 100.")
     if "risk" in str(option.name) and 0 < value < 0.5 and "%" not in text:
@@ -28,25 +39,19 @@ def _percent(context: click.Context, option: click.Parameter, text: str | None) 
     return value
 
 
-def _plan_options(function: Callable[..., int]) -> Callable[..., int]:
-    percent: dict[str, Any] = {"metavar": "%", "callback": _percent, "show_default": True}
-    count: dict[str, Any] = {"metavar": "N", "type": click.IntRange(1, _MOST_PIECES)}
-    options = (
-        click.option("--aql", **percent, help="The percent defective that should be accepted."),
-        click.option("--lq", **percent, help="The percent defective that should be rejected."),
-        click.option("--producer-risk", default="5", **percent, help="Of rejecting a lot at the AQL."),
-        click.option("--consumer-risk", default="10", **percent, help="Of accepting a lot at the LQ."),
-        click.option("--size", "--lot-size", "size", **count, help="Pieces in the lot."),
-        click.option("--zero-acceptance", is_flag=True, help="The smallest plan that allows no failure."),
-        click.option("--every-piece", is_flag=True, help="Inspect all; accept if no worse than --aql."),
-        click.option("-n", "--sample-size", **count, help="With --accept: a plan that was agreed."),
-        click.option(
-            "-c", "--accept", metavar="C", type=click.IntRange(0, 100_000), help="Failures allowed."
-        ),
-    )
-    for option in reversed(options):
-        function = option(function)
-    return function
+_PERCENT: dict[str, Any] = {"metavar": "%", "callback": _percent, "show_default": True}
+_COUNT: dict[str, Any] = {"metavar": "N", "type": click.IntRange(1, 10**9)}
+_plan_options = options(
+    click.option("--aql", **_PERCENT, help="The percent defective that should be accepted."),
+    click.option("--lq", **_PERCENT, help="The percent defective that should be rejected."),
+    click.option("--producer-risk", default="5", **_PERCENT, help="Of rejecting a lot at the AQL."),
+    click.option("--consumer-risk", default="10", **_PERCENT, help="Of accepting a lot at the LQ."),
+    click.option("--size", "--lot-size", "size", **_COUNT, help="Pieces in the lot."),
+    click.option("--zero-acceptance", is_flag=True, help="The smallest plan that allows no failure."),
+    click.option("--every-piece", is_flag=True, help="Inspect all; accept if no worse than --aql."),
+    click.option("-n", "--sample-size", **_COUNT, help="With --accept: a plan that was agreed."),
+    click.option("-c", "--accept", metavar="C", type=click.IntRange(0, 100_000), help="Failures allowed."),
+)
 
 
 @click.group("lot")
@@ -57,9 +62,9 @@ def command() -> None:
 @command.command("plan")
 @_plan_options
 @json_option
-def plan(as_json: bool, **options: Any) -> int:
+def plan(as_json: bool, **given: Any) -> int:
     """Work out a sampling plan and its true risks."""
-    scheme = choose(**options)
+    scheme = choose(**given)
     figures = scheme.to_json()
     if as_json:
         print_json({**figures, "warnings": []})
@@ -97,12 +102,12 @@ def new(
     retest: lots.Retest,
     store: Path,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> int:
     """Open a lot with its plan, which cannot be changed afterwards."""
-    if options["size"] is None:
+    if given["size"] is None:
         raise InputError("Give the number of pieces in the lot with --size.")
-    lot = lots.Lot(name, supplier, choose(**options), delivery, recipe and _locate(recipe), retest)
+    lot = lots.Lot(name, supplier, choose(**given), delivery, recipe and _locate(recipe), retest)
     lots.create(store, lot)
     inform(lot.scheme.describe())
     _show(tally(store, lot), as_json)
@@ -136,7 +141,7 @@ def run(
     operator: str | None,
     store: Path,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> int:
     """Inspect piece after piece until the lot is decided.
 
@@ -149,22 +154,27 @@ def run(
 
     lot, terminal = lots.load(store, name), Terminal()
     recipe = _recipe_for(lot, recipe)
-    count = 1 if sample or (options["yes"] and options["rig"] != "sim") else count
-    simulated = _is_simulated(options["rig"])
-    run_piece = partial(api.run, recipe, store=store, person=terminal, observer=terminal.observe, **options)
-    state, done = tally(store, lot, simulated), 0
-    while done != count and (sample or state.decision == "open"):
+    count = 1 if sample or (given["yes"] and given["rig"] != "sim") else count
+    simulated = _is_simulated(given["rig"])
+    run_piece = partial(api.run, recipe, store=store, person=terminal, observer=terminal.observe, **given)
+    state, tries = tally(store, lot, simulated), Counter[str]()
+    while tries.total() != count and (sample or state.decision == "open"):
         piece = sample or state.next_sample
         inform(f"Lot {name}: {state.reason}")
-        if not options["yes"] and not terminal.ask(Prompt("offer", f"Test {piece} now? No pauses the lot.")):
+        if given["yes"] and tries[piece] == _MOST_TRIES:
+            break
+        if not given["yes"] and not terminal.ask(Prompt("offer", f"Test {piece} now? No pauses the lot.")):
             break
         labels = {"lot": name, "operator": operator, "supplier": lot.supplier}
         summary = run_piece(sample=piece, labels=labels)
         inform(headline(summary))
-        state, done = tally(store, lot, simulated), done + 1
+        state = tally(store, lot, simulated)
+        tries[piece] += 1
         if summary["status"] != "completed":
             _show(state, as_json)
             return Exit.FAULT
+        if summary["verdict"] is None:
+            raise InputError(f"{recipe} gives no verdict, so it cannot decide a lot. Give it a requirement.")
     if state.decision != "open":
         inform(f"Report: {_write_report(store, state, None)}")
     return _show(state, as_json)

@@ -167,3 +167,16 @@ def test_a_lot_of_format_1_still_opens(cli, tmp_path):
         50,
         1,
     )
+
+
+@pytest.mark.parametrize(("verdict", "status", "runs"), [("inconclusive", 0, 6), (None, 2, 1)])
+def test_a_lot_that_cannot_be_decided_does_not_run_for_ever(lot, monkeypatch, verdict, status, runs):
+    tested = []
+
+    def run(recipe, *, sample, store, labels, **_):
+        tested.append(sample)
+        assert len(tested) <= runs
+        return add_run(store, sample, verdict, simulated=True) | {"status": "completed"}
+
+    monkeypatch.setattr(api, "run", run)
+    assert (lot("run", "L1", "--rig", "sim", "--yes").status, len(tested)) == (status, runs)
