@@ -16,6 +16,7 @@ from bench.cli.common import inform, print_json, print_table, say, warn
 from bench.reports import model as view
 from bench.reports.document import Facts, Page, Section, write
 from bench.reports.results import all_results, budget_sections, label, number, quantity, result_rows
+from bench.store.disk import saving
 
 if TYPE_CHECKING:
     from bench.comparison.selection import Selection
@@ -100,7 +101,7 @@ class Output:
         if self.plot:
             _write_plot(view.sweep_plot(model, outcome, plotted).figure, self.plot)
         if self.csv:
-            with self.csv.open("w", encoding="utf-8", newline="") as file:
+            with saving(self.csv) as draft, draft.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file).writerows([columns, *([row.get(key) for key in columns] for row in rows)])
             inform(f"Table: {self.csv}")
         if self.report:
@@ -184,5 +185,6 @@ def _write_plot(figure: Any, path: Path) -> None:
         raise InputError(
             f"End the plot's name in .png or .svg, not {path.name!r}; --report writes HTML and PDF."
         )
-    path.write_bytes(image(figure, "svg" if path.suffix.lower() == ".svg" else "png"))
+    with saving(path) as draft:
+        draft.write_bytes(image(figure, "svg" if path.suffix.lower() == ".svg" else "png"))
     inform(f"Plot: {path}")

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.cli.common import Exit, print_table, say, warn
-from bench.reports.model import model_rows
-from bench.reports.results import result_rows
+from bench.reports.model import terminal_rows
 from bench.store.folder import REPORT
 
 
@@ -23,9 +22,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     say(headline(summary))
-    found = [row for row in result_rows(summary["results"]) if len(row[1]) < 100]
-    rows = [("", *row) for row in (*found, *model_rows(summary["results"]))]
-    if rows:
+    if rows := terminal_rows(summary["results"]):
         print_table((), rows)
     warn(summary["warnings"])
     report = Path(summary["path"], REPORT)

@@ -13,7 +13,7 @@ from analysis.models.model import suggestion
 from analysis.models.specimen import Specimen
 from analysis.statistics.sample import Point, Sample
 from bench.comparison.selection import Group, Selection
-from bench.reports.results import label
+from bench.reports.results import key_unit, label
 from bench.store.folder import LABELS
 from bench.store.store import Filter, Store
 from protocols import catalogue
@@ -41,8 +41,7 @@ def select_runs(
     protocol = protocol or _protocol(found, key)
     usable = [run for runs in found.values() for run in runs if not _unusable(run, protocol)]
     key = _key(key, protocol, usable)
-    unit = next(filter(None, (units.split(part)[1] for part in reversed(key.split(".")))), None)
-    selection = Selection(key, label(key), unit, warnings=list(store.warnings))
+    selection = Selection(key, label(key), key_unit(key), warnings=list(store.warnings))
     only_real = not pool_simulated and any(not run["simulated"] for run in usable)
     for name, runs in found.items():
         kept = []
@@ -127,9 +126,8 @@ def _numbers(results: Mapping[str, Any]) -> Iterator[str]:
 def _spellings(results: Mapping[str, Any]) -> dict[str, str]:
     """Each numeric result's key, by itself and by its name without the unit."""
     keys = list(_numbers(results))
-    return {".".join(units.split(part)[0] for part in key.split(".")): key for key in keys} | {
-        k: k for k in keys
-    }
+    short = {".".join(units.split(part)[0] for part in key.split(".")): key for key in keys}
+    return short | {key: key for key in keys}
 
 
 def _key(asked: str | None, protocol: str, runs: Sequence[Run]) -> str:

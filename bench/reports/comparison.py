@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 _COLOURS = (plots.BLUE, plots.ORANGE)
 _MOST_CURVES = 30
-_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
 _METHODS = (
     "Intervals are 95 %: Welch's for the difference and Fieller's for the ratio, or their likelihood-based "
     "counterparts where specimens did not break. With 95 % confidence, 90 % of parts lie above a B-basis. "
@@ -97,7 +96,7 @@ def _points(outcome: Outcome) -> Plot:
     axes.set_ylim(len(groups) - 0.5, -0.5)
     handles, names = axes.get_legend_handles_labels()
     if entries := dict(zip(names, handles, strict=True)):
-        axes.legend(entries.values(), entries, ncols=6, **_ABOVE)
+        axes.legend(entries.values(), entries, ncols=6, **plots.ABOVE)
     return Plot(figure)
 
 
@@ -112,7 +111,9 @@ def _short(name: str) -> str:
 
 def _legend(axes: Axes, selection: "Selection") -> None:
     names = [_short(group.sample.name) for group in selection.groups]
-    axes.legend([Line2D([], [], color=colour) for colour in _COLOURS[: len(names)]], names, ncols=2, **_ABOVE)
+    axes.legend(
+        [Line2D([], [], color=colour) for colour in _COLOURS[: len(names)]], names, ncols=2, **plots.ABOVE
+    )
 
 
 def _curves(selection: "Selection", warnings: list[str]) -> Iterator[Block]:

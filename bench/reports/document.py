@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.errors import InputError
-from bench.store.disk import replace_file
+from bench.store.disk import saving
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ VERDICT_COLOURS = {"pass": "#1a7f37", "fail": "#b42318", "inconclusive": "#9a670
 VERDICT_COLOURS |= {"accepted": VERDICT_COLOURS["pass"], "rejected": VERDICT_COLOURS["fail"]}
 NEUTRAL_COLOUR = "#475467"
 SIMULATED_NOTE = "SIMULATED: no real part was tested"
+_HTML_START = b"<!DOCTYPE html>"
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,14 @@ def write(page: Page, path: Path) -> None:
     else:
         from bench.reports.html import render
     content = render(page)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        replace_file(path, content)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write the report {path}: {error.strerror}. Close it if it is open, or name another file."
-        ) from error
+    with saving(path) as draft:
+        if _holds_other_data(path):
+            raise InputError(f"The report would overwrite {path}. Give it a name that ends in .html or .pdf.")
+        draft.write_bytes(content)
+
+
+def _holds_other_data(path: Path) -> bool:
+    if path.suffix.lower() in (".html", ".htm", ".pdf") or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return not _HTML_START.startswith(file.read(len(_HTML_START)))

@@ -9,7 +9,6 @@ from bench.reports.document import Plot, Section, Table
 from bench.reports.results import number, plus_minus, results_table
 
 Points = list[dict[str, Any]]
-_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
 _SHOWN = (*HEADLINE, "required_efficiency", "rated_speed_rpm", "rated_torque_nm", "loss_w", "no_load_loss_w")
 
 
@@ -74,7 +73,7 @@ def _losses(by_speed: dict[float, Points], results: dict[str, Any]) -> Plot:
         mesh.axhspan(centre - reach, centre + reach, color=plots.GREY, alpha=0.15, linewidth=0)
         mesh.axhline(centre, color=plots.GREY, linestyle="--", linewidth=1, label=f"{model['name']} model")
     mesh.set(xlabel="Output torque, N·m", ylabel="Mesh efficiency")
-    mesh.legend(ncols=2, **_ABOVE)
+    mesh.legend(ncols=2, **plots.ABOVE)
 
     heaviest = [points[-1] for points in by_speed.values()]
     names = [f"{speed:g}" for speed in by_speed]
@@ -83,7 +82,7 @@ def _losses(by_speed: dict[float, Points], results: dict[str, Any]) -> Plot:
     split.bar(names, idling, 0.5, color=plots.GREY, label="no-load")
     split.bar(names, rest, 0.5, bottom=idling, color=plots.PURPLE, label="from the load")
     split.set(xlabel="Speed, rpm", ylabel="Loss at the highest load, W")
-    split.legend(**_ABOVE)
+    split.legend(**plots.ABOVE)
     return Plot(figure, "The mesh efficiency leaves out the no-load loss of seals, bearings and oil.")
 
 

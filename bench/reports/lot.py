@@ -25,7 +25,7 @@ def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
     sections = [
         Section("Delivery", [Facts(_facts(tally))]),
         Section("Distributions", _distributions(tally)),
-        Section("Sampling plan", plan_blocks(lot.scheme)),
+        Section("Sampling plan", _plan(lot.scheme)),
         Section(f"History of {lot.supplier}", _history(history)),
         Section("Pieces", _pieces(tally)),
     ]
@@ -101,7 +101,7 @@ def _counts(results: Sequence[dict[str, Any]], key: str) -> str:
     return ", ".join(f"{name}: {times}" for name, times in counted.most_common())
 
 
-def plan_blocks(scheme: Scheme) -> list[Block]:
+def _plan(scheme: Scheme) -> list[Block]:
     plan, figures = scheme.plan, scheme.to_json()
     top = min(max(100 * (4 + 2 * plan.accept) / plan.sample_size, 1.3 * (scheme.lq_percent or 0)), 100)
     percent = np.linspace(0, top, 200)
@@ -153,7 +153,9 @@ def _pieces(tally: Tally) -> list[Block]:
     if not rows:
         return [Text("None has been inspected yet.")]
     header = ("Piece", "Tested", "Verdict", "Counts", "Class", "Defect", "Low / medium / high, µm/s")
-    blocks: list[Block] = [Table(header, rows, "Every run, retests included.")]
+    if not any(run["protocol"] == "bearing" for piece in tally.pieces for run in piece.runs):
+        rows = [row[:4] for row in rows]
+    blocks: list[Block] = [Table(header[: len(rows[0])], rows, "Every run, retests included.")]
     reasons = [
         (piece.sample, run["run_id"], run["reason"])
         for piece in tally.pieces

@@ -6,15 +6,17 @@ from typing import Any
 from analysis.models.model import Model
 from analysis.outcome import Outcome
 from bench.reports.document import Block, Facts, Plot, Section, Table, Text
-from bench.reports.results import budget_sections, label, number, quantity, unit_of
+from bench.reports.results import budget_sections, heading, label, number, quantity, result_rows, unit_of
 
 
-def heading(key: str) -> str:
-    return ", ".join(filter(None, (label(key), unit_of(key))))
+def terminal_rows(results: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """The short results and any model comparison, indented by an empty first cell."""
+    short = [row for row in result_rows(results) if len(row[1]) < 100]
+    return [("", *row) for row in (*short, *model_rows(results))]
 
 
 def model_rows(results: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """`results["model"]` as labels and texts for a terminal; none if no model was named."""
+    """`results["model"]` as labels and texts; none if no model was named."""
     model = results.get("model")
     if not model:
         return []

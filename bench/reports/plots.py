@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike
 from analysis.signals import Array
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#175cd3", "#dc6803", "#1a7f37", "#b42318", "#6938ef", "#667085"
+ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+"""Puts a legend over its plot."""
 WIDTH_IN = 7.1
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "rigbench"}
 _STYLE_IN_USE = threading.Lock()

@@ -24,10 +24,20 @@ def label(key: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def unit_of(key: str) -> str:
-    """The printed unit of a key: that of its last part which has one."""
+def key_unit(key: str) -> str | None:
+    """The unit of a key: that of its last part which has one."""
     found = (part if part == "rpm" else units.split(part)[1] for part in reversed(key.split(".")))
-    return units.pretty(next(filter(None, found), None))
+    return next(filter(None, found), None)
+
+
+def unit_of(key: str) -> str:
+    """As it is printed."""
+    return units.pretty(key_unit(key))
+
+
+def heading(key: str) -> str:
+    """The label with its unit, for a column or an axis."""
+    return ", ".join(filter(None, (label(key), unit_of(key))))
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -84,7 +94,7 @@ def records_table(records: Iterable[Mapping[str, Any]], caption: str = "", digit
     """A row for each record, with the units in the header."""
     rows = [dict(_flat(record)) for record in records]
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    header = [", ".join(filter(None, (label(key), unit_of(key)))) for key in keys]
+    header = [heading(key) for key in keys]
     return Table(header, [[number(row.get(key), digits) for key in keys] for row in rows], caption)
 
 

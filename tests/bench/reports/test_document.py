@@ -53,7 +53,7 @@ def test_pdf_is_a4_with_cyrillic_and_marks_every_simulated_page(tmp_path):
 
 def test_a_place_that_cannot_be_written(tmp_path):
     (tmp_path / "taken").write_text("", encoding="utf-8")
-    with pytest.raises(InputError, match="Cannot write the report"):
+    with pytest.raises(InputError, match="Cannot write"):
         write(Page("x"), tmp_path / "taken" / "report.html")
 
 
@@ -92,3 +92,13 @@ def test_thinning_keeps_extremes_ends_and_gaps(count, seed):
     assert len(x) <= 203 and np.all(np.diff(x) > 0) and (x[0], x[-1]) == (0, len(y) - 1)
     assert (np.nanmin(thinned), np.nanmax(thinned)) == (np.nanmin(y), np.nanmax(y))
     assert np.isnan(thinned).sum() == 1
+
+
+def test_a_report_replaces_a_report_but_no_data(tmp_path):
+    (tmp_path / "results.csv").write_text("240\n430\n", encoding="utf-8")
+    with pytest.raises(InputError, match="would overwrite"):
+        write(Page("x"), tmp_path / "results.csv")
+    for title in ("first", "second"):
+        write(Page(title), tmp_path / "report")
+    texts = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.iterdir()}
+    assert len(texts) == 2 and texts["results.csv"] == "240\n430\n" and "second" in texts["report"]
