@@ -1,5 +1,6 @@
 """Checks that a recipe can run on a rig."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -42,8 +43,11 @@ def _missing(needs: Needs, stand: Stand) -> Iterator[str]:
 
 def _beyond_limits(needs: Needs, stand: Stand) -> Iterator[str]:
     for name in needs.limited:
-        if stand.limits.get(name, limits.Limit()) == limits.Limit():
-            yield f'{name} has no limit. Add {name} = "… {stand.units[name]}" under the rig\'s [limits].'
+        limit, unit = stand.limits.get(name, limits.Limit()), stand.units[name]
+        if limit == limits.Limit():
+            yield f'{name} has no limit. Add {name} = "… {unit}" under the rig\'s [limits].'
+        elif unit == "N*m" and math.isinf(limit.high - limit.low):
+            yield f'{name} needs a limit in both directions. Write {name} = "… {unit}", or give min and max.'
     asked: Mapping[str, float | None] = {
         **needs.reaches,
         "drive": needs.speed_rpm,

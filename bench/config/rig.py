@@ -14,6 +14,7 @@ from bench.config import limits
 from bench.config.document import Document, read_document
 from bench.config.schema import SettingsError, build
 from drivers import registry
+from drivers.link import LinkSettings
 from drivers.roles import Actuator, Channel, Device, DeviceError, Drive, Load, Sensor, Settings
 from protocols.procedure import Limits
 from protocols.record import Machine
@@ -142,7 +143,8 @@ class _StandReader:
         self.prefix = f"stands.{name}." if name else ""
         self.channels: dict[str, Channel] = {}
         self.units: dict[str, str] = {}
-        self.ranges: dict[str, limits.Limit] = {}
+        self.reaches: dict[str, float] = {}
+        self.ports: dict[str, str] = {}
 
     def error(self, key: str, text: str) -> SettingsError:
         return SettingsError({self.prefix + key: text}, self.path)
@@ -154,13 +156,16 @@ class _StandReader:
         for channel in DIALS.values() if table.by_hand else ():
             self.add_channel("by_hand", channel)
         feedback = table.machine.feedback
-        if feedback is not None and self.units.get(feedback) not in ("deg", "rpm"):
+        if feedback is not None and (
+            feedback in self.reaches or self.units.get(feedback) not in ("deg", "rpm")
+        ):
             raise self.error(
                 "machine.feedback", f"{feedback!r} is no angle, tachometer or speed channel here."
             )
         bounds = limits.resolve(table.limits, self.units, {}, self.path, self.prefix + "limits")
-        for name, reach in self.ranges.items():
-            bounds[name] = min(reach, bounds.get(name, reach), key=lambda limit: limit.magnitude)
+        for role, most in self.reaches.items():
+            written = bounds.get(role, limits.Limit())
+            bounds[role] = limits.Limit(max(written.low, -most), min(written.high, most))
         calibrations = {name: self.calibration(name, entry) for name, entry in table.calibrations.items()}
         return Stand(
             self.name, devices, self.channels, self.units, bounds, table.machine, calibrations, table.by_hand
@@ -178,6 +183,8 @@ class _StandReader:
             device = spec.build()
         except DeviceError as error:
             raise self.error(key, str(error)) from error
+        if isinstance(spec.settings, LinkSettings):
+            self.add_port(key, spec.settings.port)
         if isinstance(device, Drive):
             self.add_actuator(key, "drive", "rpm", device.max_rpm)
         elif isinstance(device, Load):
@@ -189,10 +196,14 @@ class _StandReader:
             raise self.error(f"{key}.driver", f"{driver!r} is neither a sensor, a drive nor a load.")
         return spec
 
+    def add_port(self, key: str, port: str) -> None:
+        if (first := self.ports.setdefault(port.casefold(), key)) != key:
+            raise self.error(f"{key}.port", f"{port} is the port of {first} too. Give each device its own.")
+
     def add_actuator(self, key: str, role: str, unit: str, most: float) -> None:
         if role in self.units:
             raise self.error(key, f"is a second {role}. Give each machine a [stands.NAME] of its own.")
-        self.units[role], self.ranges[role] = unit, limits.Limit(-most, most)
+        self.units[role], self.reaches[role] = unit, most
 
     def add_channel(self, key: str, channel: Channel) -> None:
         if channel.name in (*self.units, "drive", "load"):

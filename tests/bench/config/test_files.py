@@ -119,11 +119,20 @@ def test_a_recipe_cannot_go_beyond_the_rig(save, changes, message):
         ('port = "COM4"', "", "devices.drive.port: is missing"),
         ("[limits]", '[rehearsal]\nfault = "disk-full"\n[limits]', "only for a simulated rig"),
         ("[limits]", '[machine]\nfeedback = "torque"\n[limits]', "machine.feedback"),
+        ("[limits]", '[machine]\nfeedback = "drive"\n[limits]', "machine.feedback"),
+        ("COM4", "com3", "devices.drive.port: com3 is the port of devices.amplifier too"),
+        ('torque = "50 kgf*m"', 'torque = { max = "50 kgf*m" }', "in both directions"),
     ],
 )
 def test_a_rig_is_checked_in_full(save, old, new, message):
     with pytest.raises(InputError, match=message):
         fit(load_recipe("insert-torsion"), load_rig(save(RIG.replace(old, new))))
+
+
+@pytest.mark.parametrize("bounds", ['{ min = "0 rpm" }', '{ min = "0 rpm", max = "5 rpm" }'])
+def test_a_drive_that_may_turn_only_one_way_keeps_that_limit(save, bounds):
+    limit = load_rig(save(f"{RIG}drive = {bounds}")).stand("").limits["drive"]
+    assert (limit.low, limit.high) == (0, 3)
 
 
 KEYS = st.sampled_from(
