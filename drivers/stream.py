@@ -91,8 +91,8 @@ class StreamSensor(ABC):
 
     def _count(self, frame: Corrupt) -> None:
         self._lost += 1
-        self._corrupt_s.append(self._received_s)
-        crowded = self._received_s - self._corrupt_s[0] < _CORRUPT_WINDOW_S
+        self._corrupt_s.append(time.perf_counter())
+        crowded = self._corrupt_s[-1] - self._corrupt_s[0] < _CORRUPT_WINDOW_S
         if self._lost >= _MOST_CORRUPT or (len(self._corrupt_s) == _MOST_CORRUPT and crowded):
             raise DeviceError(
                 f"Corrupt frames (garbage), not readings, on {self._link.settings.line}: {frame.sample}",

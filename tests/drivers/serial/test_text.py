@@ -75,6 +75,15 @@ def test_a_polled_sensor_survives_a_corrupt_reply_and_flags_overload():
     assert [bool(block.fault) for block in blocks] == [False, False, True]
 
 
+def test_corrupt_replies_that_are_far_apart_are_all_survived(monkeypatch):
+    monkeypatch.setattr("drivers.stream._CORRUPT_WINDOW_S", 0.001)
+    peer = Script(ASCII, *[(b"RD\r\n", reply) for reply in [b"?\r\n", b"1\r\n"] * 5])
+    with wired(peer, query="RD") as sensor:
+        sensor.open()
+        sensor.start()
+        assert list(collect(sensor, 5)[1]) == [2] * 5
+
+
 def test_after_a_missed_reply_nothing_more_is_asked():
     peer = Script(ASCII, (b"RD\r\n", b""), (b"RD\r\n", b"1\r\n"))
     with wired(peer, query="RD", reply_timeout_s=0.02) as sensor:
