@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import signal
 import threading
 import time
@@ -16,6 +17,7 @@ import tomli_w
 from analysis.errors import InputError
 from bench.cli.common import Exit, inform, say
 from bench.priority import responsive
+from bench.store.disk import saving
 from drivers.sim import host
 
 _TRACE_PERIOD_S = 0.01
@@ -148,11 +150,9 @@ def _log(simulator: host.Simulator, log: TextIO | None) -> None:
 
 
 def _write_rig(simulator: host.Simulator, path: Path) -> None:
-    """Under another name first, so that whoever waits for the file never reads half of it."""
-    if path.is_file() and path.stat().st_size and b"simulated = true" not in path.read_bytes():
+    """Whoever waits for the file never reads half of it."""
+    if path.is_file() and path.stat().st_size and not re.search(b"(?m)^simulated = true", path.read_bytes()):
         raise InputError(f"{path} exists and is not a simulated rig. Choose another name, or remove it.")
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    with _create(draft) as file:
-        file.write(f"# Written by `rigbench sim --seed {simulator.seed}`, and good while that runs.\n")
-        file.write(tomli_w.dumps(simulator.rig))
-    draft.replace(path)
+    heading = f"# Written by `rigbench sim --seed {simulator.seed}`, and good while that runs.\n"
+    with saving(path) as draft:
+        draft.write_text(heading + tomli_w.dumps(simulator.rig), encoding="utf-8")

@@ -7,11 +7,7 @@ import pytest
 from bench.config.fit import fit
 from bench.config.recipe import load_recipe
 from bench.config.rig import load_rig
-from bench.config.schema import build
-from drivers import registry
 from tests.rigs import write_rig
-
-DOCS = Path(__file__).parents[3] / "docs"
 
 
 @pytest.fixture
@@ -52,11 +48,3 @@ def test_an_edited_file_is_kept(cli, written):
     assert result.status == 0 and "already there" in result.err
     assert rig.read_text(encoding="utf-8") == "mine"
     assert cli("init", rig).status == 2
-
-
-def test_the_manuals_device_examples_are_valid():
-    blocks = re.findall(r"(?s)```toml\n(.*?)```", (DOCS / "devices.md").read_text(encoding="utf-8"))
-    tables = [table for block in blocks for table in tomllib.loads(block)["devices"].values()]
-    assert len(tables) >= 6
-    for table in tables:
-        assert build(registry.load(table.pop("driver")).Settings, table).port

@@ -47,9 +47,10 @@ def test_a_wrong_choice_is_refused_with_the_right_ones(cli, tmp_path, options, m
 
 def test_a_real_rig_file_is_not_overwritten(cli, tmp_path):
     rig = tmp_path / "rig.toml"
-    rig.write_text('name = "Ours"', encoding="utf-8")
+    text = 'name = "Ours"\n# simulated = true'
+    rig.write_text(text, encoding="utf-8")
     assert cli("sim", "--write-rig", rig, "--stand", "torsion").status == 2
-    assert rig.read_text(encoding="utf-8") == 'name = "Ours"'
+    assert rig.read_text(encoding="utf-8") == text
 
 
 def test_the_documented_faults_are_known(cli):
