@@ -9,6 +9,7 @@ from analysis.bearing.reading import levels_of
 from analysis.signals import Array
 from protocols.bearing import checklist, validity
 from protocols.bearing.recipe import TACH, TEMPERATURE, VIBRATION, BearingInspection
+from protocols.shaft import require_turning
 from protocols.station import BenchFaultError, Station
 
 FITTING = "fit the bearing"
@@ -112,7 +113,9 @@ class _Spindle:
         while True:
             _gather(station, self._window_s)
             now = self._levels(place)
-            _require(validity.sensor_fault(now, background))
+            if fault := validity.sensor_fault(now, background):
+                require_turning(station, TACH, recipe.speed_rpm)
+                raise BenchFaultError(fault)
             changes = np.abs(_velocities(now) / _velocities(before) - 1)
             steady = bool(changes.max() <= recipe.steady_percent / 100)
             if steady or station.elapsed_s > deadline_s:

@@ -9,6 +9,7 @@ from analysis.gear.survey import measure
 from analysis.gear.tacho import from_tachometer
 from protocols.gear import campaign
 from protocols.gear.recipe import Endurance, GearTest, Point, RunUp
+from protocols.shaft import require_turning
 from protocols.station import BenchFaultError, Station
 
 _AT_SPEED = 0.06
@@ -138,7 +139,7 @@ class _Gearbox:
             station.wait(0.05)
         self.brake(point.load_nm)
         station.wait(self._recipe.settle_s)
-        self._check_sensors()
+        self._check_sensors(point)
 
     def survey(self, point: Point) -> None:
         self._surveys += 1
@@ -152,10 +153,11 @@ class _Gearbox:
         self._station.note(campaign.SURVEYED, recording=name)
         self._show()
 
-    def _check_sensors(self) -> None:
+    def _check_sensors(self, point: Point) -> None:
         """A cable that broke before the run gives only the digitiser's noise, which would look healthy."""
         for name, background in self._background.items():
             if self._station.reading(name) < _LEAST_RISE * background:
+                require_turning(self._station, self._recipe.tachometer, point.speed_rpm)
                 raise BenchFaultError(
                     f"{name} does not rise when the gears turn: the sensor is open, shorted or loose, "
                     "or its reading is frozen. Check it and its cable"

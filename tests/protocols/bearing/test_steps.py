@@ -67,6 +67,18 @@ def test_a_bench_fault_gives_no_verdict(tmp_path, fault, words):
     assert words in run["reason"]
 
 
+def test_a_spindle_that_stalls_as_it_starts_is_not_blamed_on_the_pickup(tmp_path, monkeypatch):
+    with simulated(tmp_path, "bearing", PATIENT) as (simulator, rig):
+
+        def stall(spindle, deadline_s):
+            spindle._station.wait(0.3)
+            simulator.faults.inject("motor-stalled")
+            spindle._station.wait(0.1)
+
+        monkeypatch.setattr("protocols.bearing.steps._Spindle._reach_speed", stall)
+        assert "stalled" in inspect(tmp_path, rig, Unattended())["reason"]
+
+
 def test_a_bearing_that_fails_the_checklist_need_not_be_spun(tmp_path):
     with simulated(tmp_path, "bearing", PATIENT) as (simulator, rig):
         run = inspect(tmp_path, rig, Unattended({"marking": "no"}, yes=False))
