@@ -59,8 +59,8 @@ def _describe(column: "Column") -> dict[str, Any]:
     about: dict[str, Any] = {"name": column.name, "column": column.number, "group": column.group or None}
     signal = column.signal
     if signal is None:
-        cells = column.cells() if column.cells else []
-        return {**about, "samples": len(cells), "head": cells[:_HEAD]}
+        cells, length = column.preview or (whole := column.cells() if column.cells else [], len(whole))
+        return {**about, "samples": length, "head": cells[:_HEAD]}
     head = signal.samples[:_HEAD].tolist()
     return {
         **about,

@@ -9,7 +9,8 @@ import numpy as np
 
 from analysis.signals import Array
 from bench.files.cells import Cells
-from bench.files.layout import Layout, Row, is_blank, shape, trimmed
+from bench.files.grid import Row, is_blank, shape, trimmed
+from bench.files.layout import Layout
 from bench.files.numbers import NUMERIC, Kind, decimal_mark, kind
 from bench.files.table import Column, Table
 from bench.files.timing import find_clock, stated_rate

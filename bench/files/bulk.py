@@ -88,7 +88,9 @@ def _add(array: Any, cells: Cells) -> None:
         cells.add_values(_values(array))
     else:
         offsets = np.frombuffer(array.buffers()[1], np.int32, len(array) + 1)
-        cells.add_texts(partial(_texts, array), partial(_encoded, array, offsets), used=bool(offsets[-1]))
+        cells.add_texts(
+            len(array), partial(_texts, array), partial(_encoded, array, offsets), used=bool(offsets[-1])
+        )
 
 
 def _values(array: Any) -> Array:

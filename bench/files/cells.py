@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from analysis.signals import Array, Signal
 from bench.files.headings import has_factor
 from bench.files.numbers import NUMERIC, Kind, ambiguity, decimal_mark, kind, reading, resolve
 from bench.files.stamps import Encoded, encoded
-from bench.files.table import Column, as_text
+from bench.files.table import Column, Preview, as_text
 
 _OVERLOAD = 9.9e37
 """What SCPI instruments write for infinity; 9.91e37 is their NaN."""
@@ -30,6 +31,8 @@ class Cells:
     number: int
     _buffer: Array = field(default_factory=lambda: np.empty(0))
     count: int = 0
+    """Of its numbers."""
+    _rows: int = 0
     _texts: list[Callable[[], list[str]]] = field(default_factory=list)
     _encoded: dict[int, Callable[[], Encoded]] = field(default_factory=dict)
     """For those of `_texts` that are at hand as bytes."""
@@ -43,6 +46,7 @@ class Cells:
     ) -> None:
         """`places` name the rows in messages. The column's own decimal mark goes before the file's."""
         self._texts.append(partial(list, cells))
+        self._rows += len(cells)
         self._used = self._used or any(cells)
         if not self.numeric:
             return
@@ -89,7 +93,10 @@ class Cells:
         self._texts.append(lambda: as_text(self._buffer[rows]))
         self._used = True
 
-    def add_texts(self, texts: Callable[[], list[str]], as_bytes: Callable[[], Encoded], used: bool) -> None:
+    def add_texts(
+        self, count: int, texts: Callable[[], list[str]], as_bytes: Callable[[], Encoded], used: bool
+    ) -> None:
+        self._rows += count
         self._encoded[len(self._texts)] = as_bytes
         self._texts.append(texts)
         self._used = self._used or used
@@ -102,6 +109,7 @@ class Cells:
 
     def drop_last(self) -> None:
         self._texts[-1] = partial(list, self._texts[-1]()[:-1])
+        self._rows -= 1
         if self.numeric:
             self.count -= 1
 
@@ -136,7 +144,8 @@ class Cells:
             self.add_typed(cells, [f"data row {n + 1}" for n in range(len(cells))], decimal, forced=False)
         column.cells = self._all_texts
         if not (self.numeric and self._used):
-            column.first_cell = next((text for part in self._texts for text in part()), "")
+            first = list(islice((text for part in self._texts for text in part()), 3))
+            column.preview = Preview(first, self._rows) if first else None
             column.encoded = self._all_encoded
             return column
         values = self._values

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from analysis import units
 from analysis.errors import InputError
-from bench.files import limits
+from bench.files import limits, sheet
 from bench.files.body import finish
 from bench.files.dialect import SPACES, Dialect, find_dialect
-from bench.files.layout import Row, find_layout, trimmed
+from bench.files.grid import Row, trimmed
+from bench.files.layout import find_layout
 from bench.files.numbers import NUMERIC, decimal_mark, kind
 from bench.files.rows import Rows
 from bench.files.table import ReadOptions, Table
@@ -26,16 +27,19 @@ def read(path: Path, options: ReadOptions) -> Table:
     table = Table(path, format="delimited text", decimal=options.decimal, options=options)
     stream = blocks(path, options.encoding, HEAD_BYTES, BLOCK_BYTES)
     head, rest = _head(stream, min(options.skip_lines, sys.maxsize))
-    line = options.skip_lines + 1
+    rest = rest or next(stream, b"")
+    line, is_whole = options.skip_lines + 1, not rest
     text = block_text(head)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         text = "\n" + text[declared.end() :]
         options = ReadOptions(decimal=options.decimal, delimiter=options.delimiter or declared[1])
         head = text.encode()
     dialect = find_dialect(text, options)
-    limits.check(dialect.width, limits.COLUMNS, "columns", "Write one sample a line.")
     numbered = dialect.rows(text, line)
     rows = [_rejoin_units(row, dialect) for _, row in numbered]
+    if is_whole and sheet.runs_along_rows(rows):
+        return sheet.fill(table, rows)
+    limits.check(dialect.width, limits.COLUMNS, "columns", "Write one sample a line.")
     layout = find_layout(rows, aligned=dialect.delimiter != SPACES)
     if layout is None:
         raise InputError("It holds no rows of data. Export it again, or check --delimiter and --skip-lines.")

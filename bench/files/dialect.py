@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from analysis import units
 from analysis.errors import InputError
 from bench.files.body import Numbered
-from bench.files.layout import Row, trimmed
+from bench.files.grid import Row, trimmed
 from bench.files.numbers import NUMERIC, kind
 from bench.files.table import ReadOptions
 

@@ -80,17 +80,12 @@ def _read(path: Path, options: ReadOptions, *, packed: bool = False) -> Table:
     if not table.columns:
         raise InputError(" ".join(["It holds no data.", *table.remarks]))
     limits.check(len(table.columns), limits.COLUMNS, "columns")
-    table.remarks += _odd_shape(table)
+    first = table.columns[0]
+    if len(table.columns) == 1 and first.preview and re.search(r"\d[,;\t] ?-?\d", first.preview.cells[0]):
+        table.remarks.append(
+            "Each row is one cell. Split it with Excel's Text to Columns, or take out its quotes."
+        )
     return table.numbered()
-
-
-def _odd_shape(table: Table) -> list[str]:
-    first, signals = table.columns[0], table.signals
-    if len(table.columns) == 1 and re.search(r"\d[,;\t] ?-?\d", first.first_cell or ""):
-        return ["Each row is one cell. Split it with Excel's Text to Columns, or take out its quotes."]
-    if first.first_cell and len(signals) > 20 and len(signals) > 5 * max(map(len, signals)):
-        return ["The samples seem to run along the rows. Transpose the table, to one sample a row."]
-    return []
 
 
 def _format_of(path: Path) -> str:

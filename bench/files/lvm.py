@@ -8,8 +8,9 @@ from pathlib import Path
 from analysis.errors import InputError
 from bench.files.body import finish
 from bench.files.dialect import Dialect
+from bench.files.grid import trimmed
 from bench.files.headings import split_heading
-from bench.files.layout import Layout, trimmed
+from bench.files.layout import Layout
 from bench.files.numbers import cell_value, decimal_mark
 from bench.files.rows import Rows
 from bench.files.stamps import time_of_day

@@ -41,7 +41,7 @@ _MISSING = re.compile(
     r"[-+]?(?:nan|inf(?:inity)?|∞|1\.#\w+)|n/?a|n\.a\.|null|none|н/д|[-–—?.]|--|#[\w/]+[!?]?", re.IGNORECASE
 )
 _NUMBER = re.compile(
-    r"(?P<sign>[-+]?)(?P<digits>\d+(?:[.,' ]\d+)*\.?|[.,]\d+)(?:[eEdD](?P<power>[-+]?\d{1,4}))?"
+    r"(?:(?P<sign>[-+]) *)?(?P<digits>\d+(?:[.,' ]\d+)*\.?|[.,]\d+)(?:[eEdD](?P<power>[-+]?\d{1,4}))?"
     r"(?P<minus>-$)? ?(?P<unit>.*)",
     re.ASCII,
 )

@@ -9,7 +9,8 @@ from analysis.errors import InputError
 from bench.files.ahead import ahead
 from bench.files.body import FOOT_ROWS, Body, Numbered
 from bench.files.dialect import SPACES, Dialect
-from bench.files.layout import Layout, Row, trimmed
+from bench.files.grid import Row, trimmed
+from bench.files.layout import Layout
 from bench.files.numbers import NUMERIC, Kind, kind
 from bench.files.table import Table
 from bench.files.text import block_text

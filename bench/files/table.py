@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class Lazy:
         return np.asarray(self.fetch(low, high + 1), dtype=np.float64)[:: wanted.step]
 
 
+class Preview(NamedTuple):
+    """Spares a long column of text from being fetched whole."""
+
+    cells: list[str]
+    """The first few."""
+    length: int
+
+
 @dataclass
 class Column:
     name: str
@@ -59,8 +67,7 @@ class Column:
     heading: str = ""
     """As the file has it, with its unit."""
     cells: Callable[[], list[str]] | None = None
-    first_cell: str | None = None
-    """Spares a long column of labels from being fetched in the search for time stamps."""
+    preview: Preview | None = None
     encoded: Callable[[], Iterable[Encoded]] | None = None
     """The cells again, in parts. A long column of time stamps is read faster from these."""
     is_time: bool = False
@@ -83,13 +90,14 @@ class Column:
             group="/".join(filter(None, (self.group, name))),
             number=0,
             cells=(lambda: cells()[rows]) if cells else None,
+            preview=None,
             encoded=None,
             warnings=list(self.warnings),
         )
 
     def reverse(self) -> None:
         turned = self.part(slice(None, None, -1), "")
-        self.signal, self.cells, self.encoded = turned.signal, turned.cells, None
+        self.signal, self.cells, self.preview, self.encoded = turned.signal, turned.cells, None, None
 
     def set_rate(self, rate_hz: float) -> None:
         if self.signal is not None:

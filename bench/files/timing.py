@@ -27,6 +27,8 @@ _RATE_NAME = re.compile(
     re.IGNORECASE,
 )
 _STEP_NAME = re.compile(r"dt|delta[ _]?t|sampl(?:e|ing)[ _]?(?:interval|period)|wf_increment", re.IGNORECASE)
+_UNIX_MS = (1e12, 4e12)
+"""From 2001 to 2096."""
 _BLOCK = 32768
 _JITTER = 0.25
 """How far, in steps, a time may lie off the even grid. One lost sample moves some by half a step."""
@@ -80,13 +82,18 @@ def set_clock(time: Column, seconds: Array, columns: Sequence[Column]) -> None:
 def _seconds(column: Column) -> Array | None:
     signal = column.signal
     if signal is None:
-        stamped = column.first_cell is None or ":" in column.first_cell
+        stamped = column.preview is None or ":" in column.preview.cells[0]
         if not (column.cells and stamped):
             return None
         return elapsed(column.encoded() if column.encoded else [encoded(column.cells())])
     stem = units.split(column.name)[0].rpartition(".")[2]
     named = bool(_TIME_NAME.fullmatch(stem))
     if signal.unit is None:
+        if named and len(signal) and _UNIX_MS[0] < signal.samples[:1][0] < _UNIX_MS[1]:
+            column.warnings.append(
+                f"{column.name!r} is taken as milliseconds since 1970; else give --rate HZ."
+            )
+            return np.asarray((signal.values - signal.values[0]) / 1000)
         if named and stem.lower() != "seconds":
             column.warnings.append(
                 f"{column.name!r} has no unit and is taken as seconds; else give --rate HZ."
@@ -135,7 +142,9 @@ def _only_rounded(seconds: Array, step: float, worst: float) -> bool:
         if np.allclose(last, np.round(last, digits), rtol=0, atol=quantum * 1e-3, equal_nan=True):
             # Steps of exactly one last digit with a few longer ones are lost samples, not rounding.
             lost = abs(step / quantum - 1) < 0.2
-            return len(seconds) >= 50 and worst <= quantum * 1.01 and not lost
+            # Over fewer than 100 last digits, rounding alone can put the rate out by 1 %.
+            long = len(seconds) >= 50 and step * len(seconds) >= 100 * quantum
+            return long and worst <= quantum * 1.01 and not lost
     return False
 
 

@@ -8,13 +8,10 @@ from typing import Any
 from python_calamine import CalamineWorkbook, PasswordError
 
 from analysis.errors import InputError
-from bench.files import limits
-from bench.files.body import Body, finish
-from bench.files.layout import find_layout
+from bench.files import limits, sheet
 from bench.files.numbers import Exact
 from bench.files.table import ReadOptions, Table
 
-_HEAD_ROWS = 1000
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]{0,200}?\br=["']([A-Z]{1,7})(\d{1,10})""")
 _FORMULA = re.compile(rb"</f>(?:<v>(?!0?<)(.))?")
 """With the first sign of its saved value, unless that is missing or 0."""
@@ -60,9 +57,9 @@ def _survey(path: Path) -> list[str]:
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 continue
             rows = columns = 0
-            with archive.open(name) as sheet:
+            with archive.open(name) as part:
                 tail = b""
-                while piece := sheet.read(1 << 22):
+                while piece := part.read(1 << 22):
                     cells = _CELL.findall(tail + piece)
                     rows = max([rows, *(int(row) for row in {row for _, row in cells})])
                     columns = max([columns, *map(_column_number, {letters for letters, _ in cells})])
@@ -95,14 +92,4 @@ def _text(cell: Any) -> str:
 
 def _sheet(path: Path, name: str, cells: list[list[Any]], options: ReadOptions) -> Table:
     table = Table(path, decimal=options.decimal, options=options)
-    rows = [[_text(cell) for cell in row] for row in cells[options.skip_lines :]]
-    layout = find_layout(rows[:_HEAD_ROWS])
-    if layout is None:
-        return table
-    numbered = list(enumerate(rows, options.skip_lines + 1))[layout.start :]
-    bodies = [Body(table, layout, block, f"sheet {name!r}, row") for block in layout.blocks]
-    for body in bodies:
-        body.add(numbered, last=True)
-    table.remarks += layout.remarks
-    table.columns = finish(table, bodies, name)
-    return table
+    return sheet.fill(table, [[_text(cell) for cell in row] for row in cells[options.skip_lines :]], name)

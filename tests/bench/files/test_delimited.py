@@ -31,6 +31,9 @@ SAME = {
     "units row in brackets": "Angle,Torque\n(°),[N m]\n" + ROWS,
     "dashes for units": CLEAN.replace("m)\n", "m)\n-,-\n"),
     "remarks from the units row on": "Angle,Torque,Note\n" + ("deg,Nm\n" + ROWS).replace("\n", ",ok\n"),
+    "rows that describe the channels": "Angle,Torque\ndeg,Nm\ndt =20 ms,dt =20 ms\nEncoder,Cell 2\n" + ROWS,
+    "units among the settings": "Label,X,Y\nVertical units,V,V\nAngle deg,Torque Nm,Note\n" + ROWS,
+    "blanks after signs": CLEAN.replace(",-", ",-  ").replace(",30", ",+ 30"),
     "suffixes": "angle_deg,torque_nm\n" + ROWS,
     "slashes": "Angle / deg,Torque / Nm\n" + ROWS,
     "comment marks": "# rig 2\n# Angle deg,Torque Nm\n" + ROWS,
@@ -237,6 +240,30 @@ def test_one_lost_sample_makes_the_steps_uneven(load, digits):
         table.rate_hz(table.pick())
     assert table.time_of(table.pick())[200] == 2.01
     assert load(text, rate_hz=100).pick().rate_hz == 100
+
+
+def test_a_few_whole_seconds_give_no_rate(load):
+    table = load("Time,Level\n" + "".join(f"10:00:0{n // 50},0.5\n" for n in range(60)))
+    assert table.pick().rate_hz is None
+
+
+def test_milliseconds_since_1970_are_not_taken_as_seconds(load):
+    table = load("timestamp,Level\n" + "".join(f"{1_700_000_000_000 + 20 * n},0.5\n" for n in range(9)))
+    assert table.pick().rate_hz == 50
+
+
+def test_a_channel_in_each_row_is_read_along_it(load):
+    times, torques = np.arange(30) / 4, np.arange(30) * 1.5
+    rows = [["Time", "s", *times], ["Torque", "Nm", *torques]]
+    table = load("Bay 2\n" + "".join(";".join(map(str, row)) + "\n" for row in rows))
+    torque = table.pick()
+    assert (torque.name, torque.unit, torque.rate_hz) == ("Torque", "Nm", 4)
+    assert torque.values.tolist() == torques.tolist()
+    assert "along the rows" in table.warnings[0]
+
+
+def test_a_wide_table_with_headings_is_not_turned(load):
+    assert len(load(",".join(f"c{n}" for n in range(30)) + "\n" + "1.5," * 30 + "\n").signals) == 30
 
 
 def test_a_title_line_can_give_the_rate(load):
