@@ -16,7 +16,7 @@ STOP_TRIES = 3
 PROGRESS_S = 0.5
 """After a stop the output must keep falling at this pace, or the loop goes quiet and the watchdog acts."""
 STUCK_S = 10.0
-"""A driver that does not return for this long after a stop is left behind, so that the run gets saved."""
+"""A driver that does not return for this long ends the run, and is left behind so that it gets saved."""
 
 
 class ActuatorLoop:
@@ -32,6 +32,8 @@ class ActuatorLoop:
         self.name, self.is_drive = name, isinstance(device, Drive)
         self.status = Status(active=False, output=0.0)
         self.demand = 0.0
+        self.starting = False
+        """A start has been asked for, and not yet sent."""
         self.started_s: float | None = None
         self.watchdog_s = 0.0
         self.stop_confirmed = False
@@ -54,8 +56,12 @@ class ActuatorLoop:
     def command(self, level: float) -> threading.Event:
         """Ask for a speed or a load; zero ends it. The event is set once the device has it."""
         done = threading.Event()
+        self.starting = bool(level)
         self._inbox.put((level, done))
         return done
+
+    def hangs(self, now: float) -> bool:
+        return now - self._heard_s > STUCK_S
 
     def await_stop(self) -> None:
         """After the trip. A long ramp may take its time, for as long as the device answers."""
@@ -112,7 +118,9 @@ class ActuatorLoop:
         return not self._latch.stop
 
     def _send(self, level: float) -> None:
+        from_rest = not self.moving
         self.demand = level
+        self.starting = False
         if level and self.started_s is None:
             self.started_s = now_s()
         if not level:
@@ -121,6 +129,8 @@ class ActuatorLoop:
             self._device.turn(level)
         elif isinstance(self._device, Load):
             self._device.apply(level)
+        if from_rest:  # Arming and starting take many messages, in which the watchdog had nothing to stop.
+            self._heard_s = now_s()
 
     def _stop(self) -> None:
         self._stopping = True

@@ -74,7 +74,7 @@ def stop_on_signals(latch: Latch) -> Iterator[None]:
     """
 
     def handle(number: int, _frame: object) -> None:
-        name = signal.Signals(number).name
+        name, latch.signal = signal.Signals(number).name, number
         latch.trip("aborted", f"Stopped by {_SIGNALS[name]} ({name}).")
         if COMMAND.active:  # Even if this run was only being saved, the command's next must not move.
             COMMAND.signal = number

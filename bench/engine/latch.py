@@ -22,6 +22,8 @@ class Latch:
     """
 
     def __init__(self) -> None:
+        self.signal: int | None = None
+        """The operating system's last request to end, even one that came after the trip."""
         self._stops: list[Stop] = []
         self._listeners: list[Callable[[], None]] = []
 

@@ -62,9 +62,8 @@ class Monitor:
             self._check_derived()
         self.latest = chunk  # Last of all: this is what lets the watchdog be fed.
 
-    def check_fresh(self, now_s: float) -> None:
-        if self.latest and (age_s := now_s - self.latest.received_s) > self._silence_s:
-            self._fault(f"is silent: no sample for {age_s:.2f} s. Check the device's power and cable")
+    def is_silent(self, now: float) -> bool:
+        return now - self.delivered_s > self._silence_s
 
     def alive_since(self, moment_s: float) -> bool:
         """It has delivered after that moment, and is not on its way to being found frozen."""

@@ -66,9 +66,9 @@ class Recorder:
         for thread in self._threads:
             thread.join()
 
-    def check(self, now: float) -> None:
-        if now - self._wrote_s > self._safety.disk_write_s or now - self._synced_s > self._safety.disk_sync_s:
-            self._latch.fault("disk", "it has stalled and takes no data. Store runs on a healthy local disk")
+    def is_stalled(self, now: float) -> bool:
+        safety = self._safety
+        return now - self._wrote_s > safety.disk_write_s or now - self._synced_s > safety.disk_sync_s
 
     def add_event(self, event: Mapping[str, Any]) -> None:
         if self._writer:

@@ -1,8 +1,10 @@
 """One stand with its devices open and supervised, from the first sample until all has stopped."""
 
+import math
 import queue
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,8 @@ from drivers.roles import Actuator, Device, Sensor
 from protocols.record import BEFORE_STOP
 
 FIRST_SAMPLE_S = 5.0
+PATIENCE_S = 5.0
+"""Added to every deadline while the operator is asked and nothing is powered, for a busy PC."""
 BARELY_BEGUN_S = 0.25
 LOADED_SHARE = 0.02
 """Of its limit. A larger torque after a stop is worth a warning to whoever opens the grips."""
@@ -54,6 +58,8 @@ class Session:
         self.wall_clock = time.time
         self._wall_offset_s = time.time() - self.zero_s
         self._feedback: Check | None = None
+        self._supervised_s = math.inf
+        self._asking = False
 
     def note(self, kind: str, /, **data: Any) -> None:
         event = {"t_s": round(now_s() - self.zero_s, 4), "kind": kind}
@@ -81,6 +87,7 @@ class Session:
                 loop.thread.start()
                 while not (loop.ready.wait(0.02) or self.latch.stop):
                     pass
+        self._supervised_s = now_s()
 
     def _connect(self, name: str, device: Device) -> bool:
         if self.latch.stop:
@@ -130,25 +137,59 @@ class Session:
             self.latch.trip(
                 "aborted", f"{switch.device}: the emergency stop ({name}) is pressed. Release it."
             )
-        elif drive and drive.moving:
+        elif drive and (drive.starting or drive.moving):
             self.latch.trip("aborted", f"{switch.device}: {name} was opened while the drive ran. Close it.")
 
     def supervise(self, loop: ActuatorLoop | None = None) -> None:
         """Trip unless every reading is fresh, the disk takes data, and the shaft follows the drive."""
         now = now_s()
-        for monitor in self.monitors.values():
-            monitor.check_fresh(now)
-        self.recorder.check(now)
+        if not self.stand.by_hand:  # There, a stop would protect nothing and only cost the specimen.
+            if late := self._overdue(now, PATIENCE_S if self._asking and not self.moving else 0.0):
+                self.latch.fault(*late)
+            self._check_clock()
+        self._supervised_s = max(self._supervised_s, now)
+        if loop and loop.is_drive and self._feedback:
+            wrong = self._feedback(now, loop.status.output if loop.demand * loop.status.output > 0 else 0.0)
+            if wrong:
+                self.latch.fault(loop.name, wrong)
+
+    def _overdue(self, now: float, patience_s: float = 0.0) -> tuple[str, str] | None:
+        """Who has missed a deadline, and how. When this process has paused, all others only seem to."""
+        if (pause_s := now - self._supervised_s) > self.rig.safety.silence_s + patience_s:
+            return "controller", f"it was frozen for {pause_s:.1f} s. Close other programs on this PC"
+        for name, monitor in self.monitors.items():
+            if monitor.is_silent(now - patience_s):
+                silence = f"{name} is silent: no sample for {now - monitor.delivered_s:.2f} s"
+                return monitor.device, f"{silence}. Check the device's power and cable"
+        if self.recorder.is_stalled(now - patience_s):
+            return "disk", "it has stalled and takes no data. Store runs on a healthy local disk"
+        for loop in tuple(self.actuators.values()):
+            if loop.hangs(now):
+                return loop.name, "it hangs in its driver. Check its cable and adapter"
+        return None
+
+    def _check_clock(self) -> None:
         offset_s = self.wall_clock() - now_s()
         jump_s, self._wall_offset_s = offset_s - self._wall_offset_s, offset_s
         if abs(jump_s) > self.rig.safety.clock_jump_s:
             self.latch.fault(
                 "clock", f"the PC's clock jumped by {jump_s:+.0f} s. Check its time and sleep settings"
             )
-        if loop and loop.is_drive and self._feedback:
-            wrong = self._feedback(now, loop.status.output if loop.demand * loop.status.output > 0 else 0.0)
-            if wrong:
-                self.latch.fault(loop.name, wrong)
+
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """While the operator is asked. It ends only once every deadline is met again."""
+        self._asking = True
+        try:
+            yield
+            while self._overdue(now_s()) and not self.latch.stop:
+                time.sleep(0.005)
+        finally:
+            self._asking = False
+
+    @property
+    def moving(self) -> bool:
+        return any(loop.moving for loop in self.actuators.values())
 
     def complete(self) -> None:
         """End well, but only once every sensor has shown that it outlived the measurement."""

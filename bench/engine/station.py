@@ -66,7 +66,7 @@ class LiveStation:
     def measured(self) -> None:
         self._session.await_signs_of_life()
         self.check()
-        self._session.measured = not any(loop.moving for loop in self._session.actuators.values())
+        self._session.measured = not self._session.moving
 
     def ask_yes_no(self, key: str, question: str) -> bool | None:
         answer = self._ask(Prompt("yes_no", question, key))
@@ -192,7 +192,8 @@ class LiveStation:
 
     def _ask(self, prompt: Prompt) -> Answer:
         self.check()
-        answer = self._operator.ask(prompt)
+        with self._session.asking():
+            answer = self._operator.ask(prompt)
         if prompt.key:
             self.note("answer", key=prompt.key, question=prompt.question, value=answer, unit=prompt.unit)
         else:
@@ -211,11 +212,6 @@ class _Control:
         return self._loop.status.output
 
     def turn(self, speed_rpm: float) -> None:
-        for name, monitor in self._session.monitors.items():
-            if speed_rpm and monitor.channel.kind == "switch" and monitor.is_open:
-                self._session.latch.trip(
-                    "aborted", f"{monitor.device}: {name} is open. Close it, and start again."
-                )
         self.apply(speed_rpm)
 
     def halt(self) -> None:
@@ -231,20 +227,28 @@ class _Control:
             self._station.wait(TICK_S)
 
     def apply(self, level: float) -> None:
-        loop, limit = self._loop, self._session.stand.limits[self._role]
-        if level and not self._session.permitted:
-            raise BenchFaultError(f"the {self._role} may not start without the operator's word")
-        if level and not limit.low <= level <= limit.high:
-            unit = self._session.stand.units[self._role]
-            raise BenchFaultError(
-                f"{level:g} {unit} is beyond the {self._role}'s limit of {limit.magnitude:g} {unit}"
-            )
-        self._session.measured = self._session.measured and not level
+        loop = self._loop
+        if level:
+            self._allow(level)
+            self._session.measured = False
         self._station.wait_for(loop.command(level))
         self._session.note(self._role, level=level, unit=self._session.stand.units[self._role])
 
     def release(self) -> None:
         self.apply(0.0)
+
+    def _allow(self, level: float) -> None:
+        session, role = self._session, self._role
+        for name, monitor in session.monitors.items():
+            if monitor.channel.kind == "switch" and monitor.is_open:
+                session.latch.trip("aborted", f"{monitor.device}: {name} is open. Close it, and start again.")
+        self._station.check()
+        if not session.permitted:
+            raise BenchFaultError(f"the {role} may not start without the operator's word")
+        limit, unit = session.stand.limits[role], session.stand.units[role]
+        if not limit.low <= level <= limit.high:
+            bound = limit.low if level < limit.low else limit.high
+            raise BenchFaultError(f"{level:g} {unit} is beyond the {role}'s limit of {bound:g} {unit}")
 
     @property
     def _loop(self) -> ActuatorLoop:

@@ -86,6 +86,7 @@ def test_a_ctrl_c_while_one_run_is_saved_stops_the_commands_next(monkeypatch):
         signal.raise_signal(signal.SIGINT)
     with interrupts.stop_on_signals(second := Latch()):
         assert (first.stop.status, second.stop.status) == ("completed", "aborted")
+    assert first.signal == signal.SIGINT
 
 
 def test_a_ctrl_c_that_an_import_swallowed_still_stops_the_run(monkeypatch):

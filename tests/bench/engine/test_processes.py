@@ -90,6 +90,7 @@ def test_a_frozen_controller_does_not_restart_the_motor_when_it_wakes(sim, tmp_p
         status, run = finish(process)
     assert sim.last_driven() - frozen < 1
     assert (status, run["status"], run["verdict"]) == (3, "fault", None)
+    assert not run["reason"].startswith("disk") and "is silent" not in run["reason"]
 
 
 def test_a_second_controller_is_turned_away_without_disturbing_the_first(sim, tmp_path, cli):

@@ -176,7 +176,7 @@ def test_a_drive_with_a_slow_watchdog_never_starts():
 
 
 def test_a_guard_may_open_at_rest_but_takes_the_operators_word_with_it():
-    bench = Bench(Sensor(Channel("guard", "", 1000.0, "switch", noisy=False)))
+    bench = guarded()
 
     def steps(station):
         station.confirm("Go?")
@@ -219,3 +219,32 @@ def test_the_seconds_before_a_trip_are_kept_even_if_nothing_was_recording(tmp_pa
     writer = RunWriter(tmp_path, {"sample": "S", "protocol": "torsion", "simulated": True})
     bench.while_turning(lambda station: bench.sensor.script.put(one_sample(600)), writer=writer)
     assert StoredRun(writer.finish("aborted")).signal("torque", "before-stop").values.max() == 600
+
+
+def guarded():
+    return Bench(Sensor(Channel("guard", "", 1000.0, "switch", noisy=False)))
+
+
+def test_no_load_is_applied_while_a_guard_is_open():
+    bench = guarded()
+    bench.sensor.level["guard"] = 0.0
+    assert "guard is open" in bench.while_turning(lambda station: None).reason
+    assert "go" not in bench.load.log
+
+
+def test_a_guard_that_opens_while_the_drive_is_being_armed_prevents_the_start():
+    bench = guarded()
+
+    def arm():
+        bench.sensor.level["guard"] = 0.0
+        time.sleep(0.2)
+        return 0.5
+
+    def steps(station):
+        station.confirm("Go?")
+        bench.drive.arm = arm
+        station.drive.turn(1)
+        station.wait(5)
+
+    assert "guard was opened" in bench.run(steps).reason
+    assert "go" not in bench.drive.log
