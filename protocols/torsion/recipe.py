@@ -69,6 +69,8 @@ class Torsion(Recipe):
     """With no preload by this angle, nothing is gripped, and the run stops."""
     max_tare_nm: float = Field(default=15.0, gt=0)
     """A larger reading at the start is a loaded specimen, and is not zeroed away."""
+    approach_rpm: float = Field(default=0.5, gt=0)
+    """The highest speed until the torque has risen by the preload, and the stiffness shows."""
     creep_rpm: float = Field(default=0.05, gt=0)
     """The slowest speed, at which a target torque is approached."""
     fast_speed_rpm: float | None = Field(default=None, gt=0)

@@ -26,7 +26,7 @@ def run(station: Station, recipe: Torsion) -> None:
         )
     station.tare("angle", seconds=0.05)
     with station.recording("torque", "angle"):
-        twister = Twister(station, recipe)
+        twister = Twister(station, recipe, offset_nm)
         end = _cycles(station, twister, recipe) or _proof(station, twister, recipe)
         if end is None and recipe.to_failure:
             end = twister.load_to(twister.max_torque_nm, "Twisting")

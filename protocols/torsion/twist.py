@@ -14,6 +14,7 @@ End = Literal["torque", "break", "angle"]
 LOOK_AHEAD_S = 0.45
 """The drive slows so that the target stays at least this far off."""
 PACE_S = 0.02
+TREND_S = 0.015
 TRAVEL_S = 0.5
 BACKWARDS_DEG = 0.25
 BREAK_S = 0.025
@@ -23,16 +24,17 @@ BREAK_S = 0.025
 class Twister:
     """Torques and angles here count positive in the recipe's direction."""
 
-    def __init__(self, station: Station, recipe: Torsion) -> None:
+    def __init__(self, station: Station, recipe: Torsion, tare_nm: float = 0.0) -> None:
+        """The torque limit still sees `tare_nm`, which leaves that much less room."""
         self._station, self._recipe, self._sign = station, recipe, recipe.sign
         self._rate_hz = station.channels["torque"].rate_hz
         self._slack = True
         self._speed_rpm = 0.0
         self._broke = self._new_break_watch()
         self.max_angle_deg = min(recipe.max_angle_deg, CEILING * (station.limit("angle") or math.inf))
-        self.max_torque_nm = min(
-            recipe.max_torque_nm or math.inf, CEILING * (station.limit("torque") or math.inf)
-        )
+        room_nm = CEILING * (station.limit("torque") or math.inf) - max(self._sign * tare_nm, 0.0)
+        self.max_torque_nm = min(recipe.max_torque_nm or math.inf, room_nm)
+        self._half = max(round(TREND_S * self._rate_hz), 3)
 
     @property
     def torque_nm(self) -> float:
@@ -45,13 +47,16 @@ class Twister:
     def load_to(self, target_nm: float, step: str) -> End:
         station, target_nm = self._station, min(target_nm, self.max_torque_nm)
         too_far = above("angle", self.max_angle_deg, self._sign)
+        gripped_nm = max(self.torque_nm, 0.0) + self._recipe.preload_nm
         while True:
             torque_nm, rate = self._trend()
             self._check_grip(torque_nm)
             station.step("Taking up slack" if self._slack else step, max(torque_nm, 0) / target_nm)
             if torque_nm >= target_nm:
                 return self._halt("torque")
-            self._pace(+1, target_nm - torque_nm, rate)
+            # The rate tells of the stiffness only once all the samples behind it were taken under load.
+            gripped = torque_nm - rate * self._half / self._rate_hz >= gripped_nm
+            self._pace(+1, target_nm - torque_nm, rate, math.inf if gripped else self._recipe.approach_rpm)
             if met := station.wait_until(self._broke, too_far, timeout_s=PACE_S):
                 self._check_travel()
                 end = self._halt("break" if met is self._broke else "angle")
@@ -89,27 +94,27 @@ class Twister:
 
     def _trend(self) -> tuple[float, float]:
         """The torque and its rate in N·m/s, from medians so that a spike moves neither."""
-        half = max(round(0.015 * self._rate_hz), 3)
+        half = self._half
         values = self._sign * self._station.recent("torque", 2 * half / self._rate_hz).values
         before, now = float(np.median(values[:half])), float(np.median(values[-half:]))
         return now, (now - before) * self._rate_hz / half
 
-    def _pace(self, sense: int, remaining_nm: float, rate: float) -> None:
+    def _pace(self, sense: int, remaining_nm: float, rate: float, most_rpm: float = math.inf) -> None:
         """Slow down promptly; speed up only with room to spare, so that noise does not make it hunt."""
         recipe, drive, present = self._recipe, self._station.drive, self._speed_rpm
         yielded = sense > 0 and self.angle_deg >= recipe.fast_from_deg
-        full = (recipe.fast_speed_rpm if yielded else None) or recipe.speed_rpm
-        creep = min(recipe.creep_rpm, full)
+        full = min((recipe.fast_speed_rpm if yielded else None) or recipe.speed_rpm, most_rpm)
+        creep, faster = min(recipe.creep_rpm, full), min(2 * present, full)
         close = remaining_nm < 0.05 * abs(self.torque_nm) + recipe.preload_nm
-        allowed = math.inf
+        allowed = math.inf if drive.speed_rpm else present
         if rate > 0 and drive.speed_rpm:
             allowed = max(abs(drive.speed_rpm) * remaining_nm / rate / LOOK_AHEAD_S, creep)
         if not present:
             self._speed_rpm = creep if close else full
         elif allowed < 0.7 * present:
             self._speed_rpm = allowed
-        elif allowed > 4 * present and not close:
-            self._speed_rpm = min(2 * present, full)
+        elif allowed > 2 * faster and not close:
+            self._speed_rpm = max(faster, present)
         if self._speed_rpm != present:
             drive.turn(sense * self._sign * self._speed_rpm)
 

@@ -9,8 +9,8 @@ from tests.rigs import simulated
 QUICK = {"speed": "3 rpm"}
 
 
-def twist(folder, specimen, settings=None, **options):
-    with simulated(folder, specimen=specimen) as (simulator, rig):
+def twist(folder, specimen, settings=None, changes=None, **options):
+    with simulated(folder, changes=changes, specimen=specimen) as (simulator, rig):
         settings = {**QUICK, **(settings or {})}
         options = {"yes": True, "sample": "S", "store": folder, **options}
         run = bench.run("insert-torsion", rig=rig.document.path, settings=settings, **options)
@@ -27,14 +27,17 @@ def test_an_insert_is_broken_and_unloaded(tmp_path, specimen, direction, nominal
     assert run["results"]["failure_torque_nm"] == pytest.approx(nominal_nm, rel=0.1)
     assert np.sign(stored.signal("angle").values.mean()) == (1 if direction == "forward" else -1)
     assert abs(truth["torque_nm"]) < 5
+    assert max(abs(note["level"]) for note in stored.notes("drive")[:4]) == 2
     assert "SIMULATED" in (stored.folder.path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_rigid_specimen_is_brought_near_the_limit_without_tripping_it(tmp_path):
-    settings = {"speed": "0.3 rpm", "creep": "0.01 rpm", "limits.torque": "400 N*m"}
-    run, _, _ = twist(tmp_path, "rigid-bar", settings)
+    """At 3 rpm the machine's own 500 N·m/deg would reach the limit in 50 ms. The zero is off by 3 %."""
+    settings = {"creep": "0.02 rpm", "approach": "0.3 rpm", "limits.torque": "400 N*m"}
+    changes = {"stands.torsion.calibrations.torque.offset": 12.0}
+    run, stored, _ = twist(tmp_path, "rigid-bar", settings, changes)
     assert (run["status"], run["results"]["failure_torque_nm"]) == ("completed", None)
-    assert 0.97 * 400 <= run["results"]["peak_torque_nm"] < 400
+    assert 0.97 * 400 <= run["results"]["peak_torque_nm"] + stored.notes("tare")[0]["value"] < 400
 
 
 def test_cycles_and_a_proof_hold(tmp_path):
