@@ -1,10 +1,13 @@
 """The public Python API, which `bench` exports."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bench.config.recipe import load_recipe
+from bench.engine.interrupts import COMMAND
+from bench.engine.latch import Latch
 from bench.engine.operator import Observer, Operator, Unattended
 from bench.engine.runner import Job, run_test
 from bench.simulator import SIM, open_rig, specimen_for
@@ -13,9 +16,9 @@ from bench.store.store import Store
 from drivers import traffic as traffic_log
 
 
-def open_run(run: str | Path, store: str | Path = "runs") -> StoredRun:
+def open_run(run: str | Path, store: str | Path | None = None) -> StoredRun:
     """A stored run by its folder or its ID: `.signal("torque").values`, `.recordings`, `.summary`."""
-    return StoredRun(Store(store).find(run))
+    return StoredRun(Store(_store(store)).find(run))
 
 
 def run(
@@ -23,15 +26,15 @@ def run(
     *,
     rig: str | Path,
     sample: str,
-    store: str | Path = "runs",
+    store: str | Path | None = None,
     yes: bool = False,
-    labels: Mapping[str, str | None] | None = None,
+    labels: Mapping[str, object] | None = None,
     settings: Mapping[str, Any] | None = None,
-    answers: Mapping[str, str] | None = None,
+    answers: Mapping[str, str | bool | float] | None = None,
     specimen: str | None = None,
     seed: int | None = None,
     override_calibration: str | None = None,
-    traffic: Path | None = None,
+    traffic: str | Path | None = None,
     person: Operator | None = None,
     observer: Observer | None = None,
 ) -> dict[str, Any]:
@@ -40,18 +43,33 @@ def run(
     Without `yes`, `person` is asked before anything moves; by default that is the terminal or notebook.
     `labels` holds `group`, `lot`, `operator` and any others; `settings` changes the recipe's values.
     Raises `InputError` or `DeviceError` if the run cannot begin. A later fault is in the result's `status`.
+    Ctrl+C stops the machine, saves the run and then raises `KeyboardInterrupt`, so that no loop goes on to
+    the next test.
     """
     from bench.cli.terminal import Terminal
 
-    labels = {**(labels or {}), "sample": sample}
+    named = {
+        key: None if value is None else str(value)
+        for key, value in {**(labels or {}), "sample": sample}.items()
+    }
+    typed = {key: str(value) for key, value in (answers or {}).items()}
     loaded = load_recipe(recipe, settings)
     stand = loaded.procedure.stand
     if str(rig) == SIM:
-        specimen = specimen or specimen_for(stand, (sample, labels.get("group")))
-    with open_rig(rig, [stand], specimen, seed) as opened, traffic_log.recording(traffic):
+        specimen = specimen or specimen_for(stand, (named["sample"], named.get("group")))
+    latch, log = Latch(), Path(traffic) if traffic else None
+    with open_rig(rig, [stand], specimen, seed) as opened, traffic_log.recording(log):
         attended = not yes or opened.stand(stand).by_hand
-        operator = Unattended(answers or {}, yes, (person or Terminal()) if attended else None)
-        summary = run_test(Job(loaded, opened, Path(store), labels, override_calibration), operator, observer)
+        operator = Unattended(typed, yes, (person or Terminal()) if attended else None)
+        job = Job(loaded, opened, _store(store), named, override_calibration)
+        summary = run_test(job, operator, observer, latch)
+    if latch.signal and not COMMAND.active:
+        raise KeyboardInterrupt(f"The run is saved in {summary['path']}")
     if summary["status"] == "completed":
         summary["warnings"] += operator.unused()
     return summary
+
+
+def _store(given: str | Path | None) -> Path:
+    """As the command finds it."""
+    return Path(given or os.environ.get("RIGBENCH_STORE") or "runs")

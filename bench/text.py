@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -29,3 +29,20 @@ def printable(text: str) -> str:
 def slug(text: str) -> str:
     """A short piece of a file name that is harmless on every system. Different texts may share one."""
     return re.sub(r"[\W_]+", "-", text)[:32].strip("-") or "unnamed"
+
+
+def unique(names: Iterable[str]) -> list[str]:
+    """A name that comes again ends in `_2`, `_3` and so on."""
+    taken: dict[str, None] = {}
+    for name in names:
+        free, count = name, 1
+        while free in taken:
+            count += 1
+            free = f"{name}_{count}"
+        taken[free] = None
+    return list(taken)
+
+
+def encodable(text: str) -> str:
+    """With the halves of letters spelt out that a file name or a command line can hold, and UTF-8 cannot."""
+    return text.encode("utf-8", "backslashreplace").decode()

@@ -29,7 +29,11 @@ class Analyzer:
         """What `analyze --json` gives for one source."""
         path = locate(source, self.store)
         run = RunFolder(path) if path.is_dir() else None
-        outcome, simulated = self.of_run(run) if run else self.of_table(self._open(path))
+        if run:
+            outcome, simulated = _with_history(run, self.of_run(run)), bool(run.meta["simulated"])
+        else:
+            table = self._open(path)
+            outcome, simulated = self.of_table(table), is_simulated(table)
         if report:
             from bench.reports.document import write
             from bench.reports.outcome import outcome_page
@@ -51,8 +55,7 @@ class Analyzer:
         }
         return dict(plain(described))
 
-    def of_table(self, table: Table) -> tuple[Outcome, bool]:
-        """The outcome, and whether the signals are simulated."""
+    def of_table(self, table: Table) -> Outcome:
         try:
             outcome = self.on_table(table, **self.options)
         except InputError as error:
@@ -60,55 +63,55 @@ class Analyzer:
             causes = [warning for warning in table.warnings[:3] if warning not in str(error)]
             raise InputError("\nNote: ".join([str(error), *causes])) from None
         outcome.warnings = list(dict.fromkeys([*table.warnings, *outcome.warnings]))
-        return outcome, is_simulated(table)
+        return outcome
 
-    def of_run(self, run: RunFolder) -> tuple[Outcome, bool]:
+    def of_run(self, run: RunFolder) -> Outcome:
+        """As the run was analysed at first, but for the given options. See `StoredRun.qualified`."""
         from bench.store.record import StoredRun
 
-        meta = run.meta
-        if "imported" in meta:
-            same = meta["protocol"] == self.kind
-            kept = stored_options(meta["imported"]) if same else {}
-            options = {
-                **self.options,
-                **{k: v for k, v in kept.items() if k in set(self.options) - self.given},
-            }
-            outcome = replace(self, options=options).of_table(self._open(run.path))[0]
-        elif meta["protocol"] != self.kind:
-            if not self.given:
-                raise InputError(
-                    f"{run.run_id} is a {meta['protocol']} run. To analyse it as {self.kind} all the same, "
-                    "name its channels as you would for a file."
-                )
-            outcome = self.of_table(self._open(run.path))[0]
-        elif self.reading.rate_hz:
-            raise InputError("A stored run knows its sample rates. Leave out --rate.")
-        elif not self.given:
-            outcome = StoredRun(run).evaluate()
-        elif self.on_run:
+        protocol, imported = run.meta["protocol"], run.meta.get("imported")
+        if imported:
+            kept = _stored_options(imported) if protocol == self.kind else {}
+            unset = {name: kept[name] for name in self.options if name in kept and name not in self.given}
+            return replace(self, options={**self.options, **unset}).of_table(self._open(run.path))
+        if protocol == self.kind:
             record = StoredRun(run)
-            outcome = self.on_run(record, record.recipe, **self.options)
-        else:
-            outcome = self.of_table(self._open(run.path))[0]
-        if meta["status"] != "completed":
-            outcome.verdict = None
-        if not (summary := run.summary())["valid"]:
-            outcome.verdict = None
-            outcome.warnings.append(summary["reason"])
-        outcome.warnings += [f"The run is not as it was stored: {fault}." for fault in run.verify()]
-        return outcome, bool(meta["simulated"])
+            if self.reading.rate_hz:
+                raise InputError("A stored run knows its sample rates. Leave out --rate.")
+            if not self.given:
+                return record.procedure.evaluate(record, record.recipe)
+            if self.on_run:
+                return self.on_run(record, record.recipe, **self.options)
+        elif not self.given:
+            raise InputError(
+                f"{run.run_id} is a {protocol} run. To analyse it as {self.kind} all the same, "
+                "name its channels as you would for a file."
+            )
+        return self.of_table(self._open(run.path))
 
     def _open(self, path: Path) -> Table:
         return open_table(path, self.reading, self.store)
 
     def to_store(self) -> dict[str, Any]:
-        """The given options as JSON holds them, for `stored_options`."""
+        """The given options as JSON holds them, for `_stored_options`."""
         options = {name: self.options[name] for name in sorted(self.given)}
         paths = [name for name, value in options.items() if isinstance(value, Path)]
         return {"options": plain(options), "paths": paths}
 
 
-def stored_options(imported: Mapping[str, Any]) -> dict[str, Any]:
+def _with_history(run: RunFolder, outcome: Outcome) -> Outcome:
+    """Also without a verdict if the run has been marked invalid since."""
+    from bench.store.record import StoredRun
+
+    outcome = StoredRun(run).qualified(outcome)
+    if not (summary := run.summary())["valid"]:
+        outcome.verdict = None
+        outcome.warnings.append(summary["reason"])
+    outcome.warnings += [f"The run is not as it was stored: {fault}." for fault in run.verify()]
+    return outcome
+
+
+def _stored_options(imported: Mapping[str, Any]) -> dict[str, Any]:
     def restored(value: Any) -> Any:
         return tuple(map(restored, value)) if isinstance(value, list) else value
 

@@ -1,9 +1,8 @@
 """Runs in open formats: one run's signals, or a table with a row for each run."""
 
 import json
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,10 +13,13 @@ import numpy as np
 from analysis import units
 from analysis.errors import InputError
 from bench.archive import signal_formats as formats
+from bench.archive.matlab import Value, write_matlab
 from bench.archive.sources import SIMULATED_MARK
 from bench.archive.spreadsheet import check_fits_xlsx, write_csv, write_xlsx
 from bench.files import tdms
+from bench.store import disk
 from bench.store.folder import LABELS, META, SIGNALS, RunFolder
+from bench.text import encodable, slug, unique
 
 FORMATS: dict[str, tuple[str, Callable[[Path, formats.Content], None]]] = {
     "csv": (".csv", formats.to_csv),
@@ -29,6 +31,8 @@ FORMATS: dict[str, tuple[str, Callable[[Path, formats.Content], None]]] = {
     "parquet": (".parquet", formats.to_parquet),
 }
 _ABOUT = ("run_id", "started", "protocol", "recipe", *LABELS, "simulated", "status", "valid", "verdict")
+_Column = tuple[str, list[Any]]
+"""Arrow's name of its type, and its cells."""
 
 
 def format_of(path: Path) -> str | None:
@@ -37,8 +41,19 @@ def format_of(path: Path) -> str | None:
     return next((name for name, (known, _) in FORMATS.items() if known == suffix), None)
 
 
-def file_name(run: RunFolder, form: str) -> str:
-    return f"{run.path.name}{SIMULATED_MARK * bool(run.meta['simulated'])}{FORMATS[form][0]}"
+def file_name(run: RunFolder, form: str, recording: str | None) -> str:
+    part = f"-{slug(recording)}" if recording else ""
+    return f"{run.path.name}{part}{SIMULATED_MARK * bool(run.meta['simulated'])}{FORMATS[form][0]}"
+
+
+def unused(path: Path) -> Path:
+    """`path` or, if that is taken, the first free name of `runs-2.xlsx`, `runs-3.xlsx` and so on."""
+    stem = path.stem.removesuffix(SIMULATED_MARK)
+    free, number = path, 1
+    while free.exists():
+        number += 1
+        free = path.with_name(f"{stem}-{number}{path.name.removeprefix(stem)}")
+    return free
 
 
 def export_signals(run: RunFolder, path: Path, form: str, recording: str | None = None) -> list[str]:
@@ -57,7 +72,7 @@ def export_signals(run: RunFolder, path: Path, form: str, recording: str | None 
         if recording in (None, group)
     ]
     about = {key: _text(value) for key, value in _about(run.summary()).items() if value is not None}
-    with _replacing(path) as draft:
+    with _saving(path) as draft:
         FORMATS[form][1](draft, formats.Content(signals, about))
     warnings = [
         *table.warnings,
@@ -75,25 +90,28 @@ def export_summary(summaries: Sequence[Mapping[str, Any]], path: Path, form: str
     about = [_about(summary) for summary in summaries]
     results = [dict(_results(s["results"], s["results"].get("uncertainty") or {})) for s in summaries]
     last = [{"reason": s["reason"], "warnings": " ".join(s["warnings"])} for s in summaries]
+    for_people = form not in ("mat", "parquet")
     columns = [
         (
-            _heading(key) if part is results and form not in ("mat", "parquet") else key,
+            _heading(key) if part is results and for_people else key,
             [row.get(key) for row in part],
+            part is results,
         )
         for part in (about, results, last)
         for key in dict.fromkeys(key for row in part for key in row)
     ]
-    header = formats.unique([name for name, _ in columns])
-    values = [cells for _, cells in columns]
-    with _replacing(path) as draft:
+    header, values, measured = zip(*columns, strict=True)
+    names, rows = unique(header), zip(*values, strict=True)
+    with _saving(path) as draft:
         if form == "xlsx":
-            check_fits_xlsx(len(summaries), len(header))
-            write_xlsx(draft, {"Runs": (header, zip(*values, strict=True))})
-        elif form.startswith("csv"):
+            check_fits_xlsx(len(summaries), len(names))
+            write_xlsx(draft, {"Runs": (names, rows)})
+        elif for_people:
             mark = not json.dumps(columns, ensure_ascii=False).isascii()
-            write_csv(draft, header, zip(*values, strict=True), semicolons=form != "csv", mark=mark)
+            write_csv(draft, names, rows, semicolons=form != "csv", mark=mark)
         else:
-            _typed_table(draft, header, values, form)
+            table = dict(zip(names, map(_typed, values, measured), strict=True))
+            (_table_to_matlab if form == "mat" else _table_to_parquet)(draft, table)
 
 
 def _about(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -102,8 +120,7 @@ def _about(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _text(value: Any) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return text.encode("utf-8", "backslashreplace").decode()
+    return encodable(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
 
 
 def _results(
@@ -130,49 +147,35 @@ def _heading(key: str) -> str:
     return f"{key} [{unit}]" if unit else key
 
 
-def _typed_table(path: Path, header: list[str], values: list[list[Any]], form: str) -> None:
-    """A column is numbers if all of its values are, and else text."""
-    numeric = [all(type(cell) in (int, float, type(None)) for cell in cells) for cells in values]
-    flags = [all(type(cell) is bool for cell in cells) for cells in values]
-    typed = [
-        cells if numbers or flag else [None if cell is None else _text(cell) for cell in cells]
-        for cells, numbers, flag in zip(values, numeric, flags, strict=True)
-    ]
+def _typed(cells: list[Any], measured: bool) -> _Column:
+    """A label is text even if no run has one, and a result a number even if no run has that."""
+    kinds = {type(cell) for cell in cells if cell is not None}
+    if kinds == {bool}:
+        return "bool", cells
+    if measured and kinds <= {int, float}:
+        return "float64", cells
+    return "string", [None if cell is None else _text(cell) for cell in cells]
+
+
+def _table_to_parquet(path: Path, table: Mapping[str, _Column]) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
     with path.open("wb") as file:
-        if form == "parquet":
-            import pyarrow as pa
-            from pyarrow import parquet
-
-            parquet.write_table(pa.table(dict(zip(header, typed, strict=True))), file)
-            return
-        from scipy.io import savemat
-
-        arrays = [
-            np.array(cells, dtype=float)
-            if numbers or flag
-            else np.array([c or "" for c in cells], dtype=object)
-            for cells, numbers, flag in zip(typed, numeric, flags, strict=True)
-        ]
-        names = formats.unique([formats.identifier(name) for name in header])
-        savemat(
-            file, {"runs": dict(zip(names, arrays, strict=True))}, long_field_names=True, oned_as="column"
+        parquet.write_table(
+            pa.table({name: pa.array(cells, kind) for name, (kind, cells) in table.items()}), file
         )
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """Nobody finds half an export, and none lands among a run's own files."""
+def _table_to_matlab(path: Path, table: Mapping[str, _Column]) -> None:
+    fields: dict[str, Value] = {
+        name: [cell or "" for cell in cells] if kind == "string" else np.array(cells, dtype=float)
+        for name, (kind, cells) in table.items()
+    }
+    write_matlab(path, [("runs", fields)])
+
+
+def _saving(path: Path) -> AbstractContextManager[Path]:
     if path.with_name(META).exists():
         raise InputError(f"{path.parent} is a run's folder. Export to another one.")
-    draft = path.with_name(f".rigbench-{os.urandom(4).hex()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Close it if it is open, or name another file."
-        ) from error
+    return disk.saving(path)

@@ -16,6 +16,7 @@ from bench.files import ReadOptions, Table, read
 from bench.store import disk
 from bench.store.conclude import write_report
 from bench.store.folder import LABELS, RunFolder
+from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
 from bench.store.writer import Piece, RunWriter
 from bench.text import slug
@@ -43,13 +44,24 @@ class Importer:
             raise InputError(f"{path.name} holds no channel of numbers.")
         meta = self._meta(table)
         if earlier := self._earlier(meta):
-            return {**earlier, "new": False}
-        # Before anything is stored, so that a missing option leaves no run behind.
-        outcome = self.analyzer.of_table(table)[0] if self.analyzer else _unanalysed(table)
-        run = _store(self.store, table, meta)
-        run.add_results(outcome)
-        write_report(run)
-        return {**run.summary(), "new": True}
+            return {**earlier, "warnings": earlier["warnings"] + self._unapplied(earlier), "new": False}
+        outcome = self.analyzer.of_table(table) if self.analyzer else _unanalysed(table.warnings)
+        # Unlike a test, an import can be done again, so half of one is worth nothing.
+        with Store(self.store).incoming() as draft:
+            run = _store(draft, table, meta)
+            run.add_results(StoredRun(run).qualified(outcome))
+            write_report(run, outcome=outcome)
+            disk.rename(run.path, self.store / run.run_id)
+        disk.sync_folder(self.store)
+        return {**RunFolder(self.store / run.run_id).summary(), "new": True}
+
+    def _unapplied(self, earlier: Mapping[str, Any]) -> list[str]:
+        has = {**earlier["labels"], **{name: earlier[name] for name in LABELS}}
+        return [
+            f"Its {name} stays {has.get(name) or 'unset'}. To change it: runs amend --label {name}={value}"
+            for name, value in self.labels.items()
+            if has.get(name) != value
+        ]
 
     def _meta(self, table: Table) -> dict[str, Any]:
         path = table.path
@@ -80,8 +92,8 @@ class Importer:
         return None
 
 
-def _unanalysed(table: Table) -> Outcome:
-    return Outcome(warnings=table.warnings, reason="Imported without an analysis.")
+def _unanalysed(warnings: list[str]) -> Outcome:
+    return Outcome(warnings=warnings, reason="Imported without an analysis.")
 
 
 def _store(store: Path, table: Table, meta: Mapping[str, Any]) -> RunFolder:
@@ -91,11 +103,11 @@ def _store(store: Path, table: Table, meta: Mapping[str, Any]) -> RunFolder:
         shutil.copyfile(table.path, writer.path / kept)
         _write_signals(writer, table)
     except BaseException:
-        # Unlike a test, an import can be done again, so half of one is worth nothing.
-        writer.finish("aborted")
-        shutil.rmtree(writer.path, ignore_errors=True)
+        writer.abandon()
         raise
     run = writer.finish("completed")
+    if run.meta["status"] != "completed":
+        raise OSError(run.meta["reason"].rstrip("."))
     run.seal(kept)
     return run
 
@@ -127,8 +139,8 @@ def evaluate(run: RunFolder) -> Outcome:
     """The analysis that the run was imported with, on the file that it kept."""
     kind = run.meta["protocol"]
     if kind == SIGNALS_ONLY:
-        return Outcome(warnings=run.results().get("warnings", []), reason="Imported without an analysis.")
+        return _unanalysed(run.results().get("warnings", []))
     if not kind.isidentifier():
         raise InputError(f"The run {run.run_id} names an analysis {kind!r}, which does not exist.")
     analyzer: Analyzer = import_module(f"bench.cli.analyze_{kind}").command.with_defaults(run.path.parent)
-    return analyzer.of_run(run)[0]
+    return analyzer.of_run(run)

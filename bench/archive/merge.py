@@ -1,14 +1,14 @@
 """Other stations' stores copied into this one. Nothing is overwritten, and merging twice changes nothing."""
 
 import json
-import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from analysis.errors import InputError
+from bench.errors import explain
 from bench.lots.lot import FOLDER as LOTS
 from bench.store import disk
 from bench.store.folder import EVENTS, META, REPORT, SIGNALS, RunFolder
@@ -24,22 +24,25 @@ class Merged:
     note: str = ""
 
 
-def merge(source: Path, store: Path) -> Iterator[Merged]:
-    """`source` is a store, or one run's folder."""
-    single = (source / META).exists()
-    paths = [source] if single else Store(source).run_paths() if source.is_dir() else []
-    lots = [] if single else sorted((source / LOTS).glob("*.json"))
-    if not (paths or lots):
-        raise InputError(f"There are no runs in {source}. Name another station's store.")
+def merge(sources: Sequence[Path], store: Path) -> Iterator[Merged]:
+    """A source is a store, or one run's folder. If one is neither, nothing is copied."""
+    paths = [path for source in sources for path in _contents(source)]
     store.mkdir(parents=True, exist_ok=True)
     for path in paths:
         try:
-            yield _merge_run(RunFolder(path), store)
-        except InputError as error:
-            yield Merged(path.name, "refused", str(error))
-        except OSError as error:
-            yield Merged(path.name, "refused", f"It could not be copied: {error.strerror or error}.")
-    yield from (_merge_lot(path, store / LOTS / path.name) for path in lots)
+            yield _merge_run(RunFolder(path), store) if path.is_dir() else _merge_lot(path, store)
+        except (InputError, OSError) as error:
+            yield Merged(path.name, "refused", explain(error))
+
+
+def _contents(source: Path) -> list[Path]:
+    """The runs' folders, and the lots' files."""
+    if (source / META).exists():
+        return [source]
+    found = [*Store(source).run_paths(), *sorted((source / LOTS).glob("*.json"))] if source.is_dir() else []
+    if not found:
+        raise InputError(f"There are no runs in {source}. Name another station's store.")
+    return found
 
 
 def _merge_run(theirs: RunFolder, store: Path) -> Merged:
@@ -57,17 +60,19 @@ def _merge_run(theirs: RunFolder, store: Path) -> Merged:
         if not _same_run(theirs.path, target):
             _check(theirs)
         return Merged(target.name, "updated" if _update(RunFolder(target), theirs) else "present")
-    draft = store / f".incoming-{os.urandom(4).hex()}"
-    try:
-        draft.mkdir()
-        for file in theirs.path.iterdir():
-            if file.is_file() and not file.name.startswith(".") and not file.is_symlink():
-                shutil.copyfile(file, draft / file.name)
+    with Store(store).incoming() as draft:
+        _copy(theirs.path, draft)
         _check(RunFolder(draft))
-        draft.rename(target)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        disk.rename(draft, target)
     return Merged(target.name, "copied", note)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """With whatever else was put among the run's files, such as a folder of photographs."""
+    target.mkdir(exist_ok=True)
+    for path in source.iterdir():
+        if not (path.name.startswith(".") or path.is_symlink()):
+            (_copy if path.is_dir() else shutil.copyfile)(path, target / path.name)
 
 
 def _check(run: RunFolder) -> None:
@@ -111,8 +116,8 @@ def _renew_report(run: RunFolder) -> None:
     write_report(run)
 
 
-def _merge_lot(path: Path, target: Path) -> Merged:
-    name = f"{LOTS}/{path.name}"
+def _merge_lot(path: Path, store: Path) -> Merged:
+    name, target = f"{LOTS}/{path.name}", store / LOTS / path.name
     if not target.exists():
         target.parent.mkdir(exist_ok=True)
         disk.replace_file(target, path.read_bytes())

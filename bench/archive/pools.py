@@ -17,6 +17,7 @@ from functools import partial
 from typing import Any
 
 from analysis.errors import InputError
+from bench.errors import explain
 
 Result = dict[str, Any]
 Work = Callable[[str], Result]
@@ -31,12 +32,8 @@ _MOST_WORKERS = 61
 def attempt(work: Work, item: str) -> Result:
     try:
         return work(item)
-    except InputError as error:
-        return {"error": str(error)}
-    except OSError as error:
-        return {"error": f"{error.filename or item}: {error.strerror or error}."}
     except Exception as error:
-        return {"error": f"Internal error: {error!r}. Please report it."}
+        return {"error": explain(error)}
 
 
 def cores() -> int:

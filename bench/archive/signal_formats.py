@@ -1,21 +1,19 @@
 """Signals in open formats, with their units. Nothing is resampled: each clock keeps its own times."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError
 from analysis.signals import Array, Signal
+from bench.archive.matlab import Value, write_matlab
 from bench.archive.spreadsheet import check_fits_xlsx, write_csv, write_xlsx
 from bench.files.table import Lazy
+from bench.text import unique
 
 _BLOCK = 65536
-_MATLAB_BYTES = 2**31 - 2**20
 _TIME = "Time"
 
 
@@ -91,24 +89,18 @@ def to_parquet(path: Path, content: Content) -> None:
 
 def to_matlab(path: Path, content: Content) -> None:
     """A struct for each signal, with `values`, `name`, `unit`, `rate_hz` and `start_s`; and `run_info`."""
-    from scipy.io import savemat
 
-    if 8 * max(map(len, content.signals)) > _MATLAB_BYTES:
-        raise InputError("A channel is beyond the 2 GB of a MATLAB variable. Use --format parquet.")
-    names = unique(["run_info", *(identifier(signal.name) for signal in content.signals)])
-    with path.open("wb") as file:
-        about = dict(
-            zip(unique([identifier(key) for key in content.about]), content.about.values(), strict=True)
-        )
-        savemat(file, {names[0]: about}, long_field_names=True)
-        for name, signal in zip(names[1:], content.signals, strict=True):
-            fields: dict[str, Any] = {"values": signal.values, "name": signal.name, "start_s": signal.start_s}
-            fields |= {key: value for key in ("unit", "rate_hz") if (value := getattr(signal, key))}
-            savemat(file, {name: fields}, oned_as="column")
+    def fields(signal: Signal) -> Value:
+        stated = {key: value for key in ("unit", "rate_hz") if (value := getattr(signal, key))}
+        return {"values": signal.samples, "name": signal.name, "start_s": signal.start_s, **stated}
+
+    write_matlab(
+        path, [("run_info", content.about), *((each.name, fields(each)) for each in content.signals)]
+    )
 
 
 def to_uff(path: Path, content: Content, *, binary: bool = False) -> None:
-    """A data set 58 or 58b for each signal, in double precision. The format gives the step six digits."""
+    """A data set 58 or 58b for each signal, in double precision. Start and step get only six digits."""
     with path.open("wb") as file:
         for number, signal in enumerate(content.signals, 1):
             kind = f"b{1:6}{2:6}{11:12}{8 * len(signal):12}{0:6}{0:6}{0:12}{0:12}" if binary else ""
@@ -128,8 +120,8 @@ def _uff_lines(values: Array) -> bytes:
 
 def _uff_header(signal: Signal, number: int, about: Mapping[str, str]) -> list[str]:
     def text(value: str | None, width: int) -> str:
-        line = " ".join((value or "").split()).encode()[:width].decode(errors="ignore")
-        return (line or "NONE").ljust(width)
+        line = " ".join((value or "").split()).encode()[:width].decode(errors="ignore") or "NONE"
+        return line + " " * (width - len(line.encode()))
 
     def axis(code: int, label: str | None = None, unit: str | None = None) -> str:
         return f"{code:10}{0:5}{0:5}{0:5} {text(label, 20)} {text(unit, 20)}"
@@ -141,24 +133,8 @@ def _uff_header(signal: Signal, number: int, about: Mapping[str, str]) -> list[s
         f"{int(timed):5}{number:10}{0:5}{0:10} {text(None, 10)}{number:10}{0:4} {text(None, 10)}{0:10}{0:4}",
         f"{4:10}{len(signal):10}{1:10}{signal.start_s:13.5E}{1 / (signal.rate_hz or 1):13.5E}{0:13.5E}",
         axis(17, "Time", "s") if timed else axis(0, "Sample"),
-        axis(0, signal.name, signal.unit),
+        # Readers find the unit by counting bytes or letters, so what stands before it must be ASCII.
+        axis(0, signal.name if signal.name.isascii() else None, signal.unit),
         axis(0),
         axis(0),
     ]
-
-
-def identifier(name: str) -> str:
-    """A name that MATLAB takes."""
-    word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:55]
-    return word if word[:1].isalpha() else f"x{word}"
-
-
-def unique(names: Sequence[str]) -> list[str]:
-    taken: dict[str, None] = {}
-    for name in names:
-        free, count = name, 1
-        while free in taken:
-            count += 1
-            free = f"{name}_{count}"
-        taken[free] = None
-    return list(taken)

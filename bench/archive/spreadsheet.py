@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from bench.text import encodable
 
 Rows = Iterable[Sequence[Any]]
 XLSX_ROWS, XLSX_COLUMNS = 1_048_576, 16_384
@@ -70,5 +71,5 @@ def _write_cell(sheet: Any, line: int, column: int, value: Any) -> None:
 
 def _xml_text(text: str) -> str:
     """XlsxWriter takes text between `<r>` and `</r>` for its own markup."""
-    text = text.encode("utf-8", "backslashreplace").decode()
+    text = encodable(text)
     return text + " " if text.startswith("<r>") and text.endswith("</r>") else text

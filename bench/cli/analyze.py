@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -33,6 +34,8 @@ _MAIN_RESULTS = {
     "bearing": ("defect", "vibration_class"),
     "gear": ("rpm", "suspect_teeth", "changed"),
 }
+_NO_DATA = re.compile(r"\..*|~\$.*|.*\.tdms_index|thumbs\.db|desktop\.ini", re.IGNORECASE)
+"""What Windows, Excel and LabVIEW leave in a folder."""
 
 command = LazyGroup(
     "analyze", help="Analyse data files or stored runs. Many at once are spread over every core.", lazy=KINDS
@@ -110,9 +113,9 @@ def expand(sources: Sequence[str]) -> list[str]:
         if not os.path.isdir(source) or Path(source, "run.json").exists():  # noqa: PTH112 - takes any text
             found.append(source)
             continue
-        inside = sorted(path for path in Path(source).iterdir() if not path.name.startswith((".", "~$")))
+        inside = sorted(path for path in Path(source).iterdir() if not _NO_DATA.fullmatch(path.name))
         runs = [path for path in inside if (path / "run.json").exists()]
-        files = [path for path in inside if path.is_file() and path.suffix != ".tdms_index"]
+        files = [path for path in inside if path.is_file()]
         if not (runs or files):
             raise InputError(f"The folder {source} holds neither runs nor files.")
         found += map(str, runs or files)
@@ -126,20 +129,15 @@ def _status(result: Mapping[str, Any]) -> Exit:
 
 
 def _one(analyzer: "Analyzer", source: str, report: Path | None, as_json: bool) -> int:
-    if report and report.exists() and Path(source).exists() and report.samefile(source):
-        raise InputError(f"The report would overwrite {source}. Give --report another name.")
     result = analyzer.describe(source, report)
     if as_json:
         print_json(result)
         return _status(result)
-    from bench.reports.model import model_rows
-    from bench.reports.results import result_rows
+    from bench.reports.model import terminal_rows
 
     marks = [(result["verdict"] or "").upper(), "(SIMULATED)" * result["simulated"]]
     say(" ".join(filter(None, [*marks, f"{Path(result['source']).name}: {result['reason']}"])))
-    rows = [(label, text) for label, text in result_rows(result["results"]) if len(text) < 100]
-    rows += model_rows(result["results"]) if result["results"].get("model") else []
-    print_table((), [("", *row) for row in rows])
+    print_table((), terminal_rows(result["results"]))
     warn(result["warnings"])
     if report:
         say(f"Report: {result['report']}")

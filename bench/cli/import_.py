@@ -9,8 +9,9 @@ import click
 
 from bench.cli.analyze import KINDS, AnalysisCommand, expand
 from bench.cli.common import Exit, LazyGroup, json_option, key_values, print_json, say, store_option, warn
-from bench.cli.many import batch_options, report_errors, run_batch
+from bench.cli.many import pool_options, report_errors, run_batch
 from bench.cli.reading import reading_options, take_reading
+from bench.store.folder import LABELS
 
 _PLAIN = "signals"
 
@@ -39,13 +40,15 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
     @click.option("--label", "labels", multiple=True, metavar="KEY=VALUE", callback=key_values)
     @click.option("--date", type=click.DateTime(), metavar="DATE", help="Of the test; by default the file's.")
     @reading_options
-    @batch_options
+    @pool_options
     @store_option
     @json_option
     def made(
         sources: Sequence[str],
         labels: Mapping[str, str],
         date: datetime | None,
+        jobs: int | None,
+        scheduler: str | None,
         store: Path,
         as_json: bool,
         **given: Any,
@@ -53,8 +56,7 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
         from bench.archive.batch import Batch
         from bench.archive.importing import Importer
 
-        named = {key: value for key in ("sample", "group", "lot", "operator") if (value := given.pop(key))}
-        jobs, scheduler, _ = (given.pop(key) for key in ("jobs", "scheduler", "restart"))
+        named = {key: value for key in LABELS if (value := given.pop(key))}
         analyzer = analysis.analyzer(store, given) if analysis else None
         reading = analyzer.reading if analyzer else take_reading(given)
         importer = Importer(store.absolute(), {**labels, **named}, reading, analyzer, date)

@@ -12,6 +12,7 @@ import click
 from analysis.errors import InputError
 from bench.cli.common import Exit, LazyGroup, inform, print_json
 from bench.engine.interrupts import COMMAND
+from bench.errors import explain
 
 _ABORTED = "Aborted."
 COMMANDS = {
@@ -79,16 +80,14 @@ def _report_errors(argv: Sequence[str] | None) -> int:
     except (click.Abort, KeyboardInterrupt):
         return _failed(_ABORTED, Exit.FAULT, args)
     except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        status = Exit.BAD_INPUT if error.filename and error.errno != errno.ENOSPC else Exit.FAULT
-        return _failed(f"{where}{error.strerror or error}.", status, args)
+        bad_path = error.filename and error.errno != errno.ENOSPC
+        return _failed(explain(error), Exit.BAD_INPUT if bad_path else Exit.FAULT, args)
     except Exception as error:
         if os.environ.get("RIGBENCH_DEBUG"):
             raise
-        from drivers.roles import DeviceError
-
-        bug = f"Internal error: {error!r}. Set RIGBENCH_DEBUG=1 for the traceback, and please report it."
-        return _failed(str(error) if isinstance(error, DeviceError) else bug, Exit.FAULT, args)
+        message = explain(error)
+        hint = " RIGBENCH_DEBUG=1 gives the traceback." * message.startswith("Internal error")
+        return _failed(message + hint, Exit.FAULT, args)
 
 
 def _failed(message: str, status: Exit, args: list[str], *, shown: bool = False) -> int:

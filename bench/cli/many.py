@@ -1,47 +1,24 @@
 """What the commands that work through many files or runs share: options and progress."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 import click
 
-from analysis.errors import InputError
-from bench.cli.common import inform, warn
+from bench.cli.common import inform, options, warn
 
 if TYPE_CHECKING:
     from bench.archive.batch import Batch
     from bench.archive.pools import Result, Work
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def batch_options(function: F) -> F:
-    options = [
-        click.option(
-            "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes; one a core by default."
-        ),
-        click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster."),
-        click.option("--restart", is_flag=True, help="Do not resume an interrupted job."),
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
-
-
-def choose_runs(store: Path, names: Sequence[str], which: Mapping[str, Any]) -> list[Path]:
-    """The folders of the named runs, or of all, that pass the filter options; oldest first."""
-    from bench.store.store import Filter, Store
-
-    archive = Store(store)
-    paths = list(dict.fromkeys(archive.locate(name).absolute() for name in names)) or archive.run_paths()
-    if any(value is not None for value in which.values()):
-        passing = {Path(run["path"]) for run in archive.list(Filter(**which))}
-        paths = [path for path in paths if path in passing]
-    if not paths:
-        raise InputError(f"There are no such runs in {archive.path}. See `rigbench runs list`.")
-    return paths
+pool_options = options(
+    click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Processes; one a core by default."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster."),
+)
+batch_options = options(
+    pool_options, click.option("--restart", is_flag=True, help="Do not resume an interrupted job.")
+)
 
 
 def run_batch(batch: "Batch", work: "Work", jobs: int | None, scheduler: str | None) -> list["Result"]:

@@ -1,9 +1,9 @@
 """`rigbench runs`: the archive. `list` imports nothing heavy."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -15,6 +15,7 @@ from bench.cli.common import (
     inform,
     json_option,
     key_values,
+    options,
     print_json,
     print_table,
     say,
@@ -24,7 +25,6 @@ from bench.cli.common import (
 from bench.store.folder import LABELS
 from bench.store.store import Filter, Store
 
-F = TypeVar("F", bound=Callable[..., Any])
 SCREENFUL = 50
 _PIECE = 100
 
@@ -39,26 +39,30 @@ command = LazyGroup(
 )
 
 
-def filter_options(function: F) -> F:
-    """Options whose names are those of `Filter`'s fields."""
-    statuses = click.Choice(["running", "completed", "aborted", "fault", "interrupted"])
-    options = [
-        *(click.option(f"--{name}", help=f"Only runs of this {name}.") for name in (*LABELS, "protocol")),
-        click.option("--status", type=statuses),
-        click.option("--verdict", type=click.Choice(["pass", "fail", "inconclusive"])),
-        click.option("--simulated/--real", default=None, help="Only simulated, or only real runs."),
-        click.option("--valid/--invalid", default=None, help="Leave out, or show only, invalidated runs."),
-        click.option("--search", "text", help="Text anywhere in the ID, labels or notes."),
-        click.option(
-            "--since", type=click.DateTime(), metavar="DATE", help="From this local date or time on."
-        ),
-        click.option(
-            "--until", type=click.DateTime(), metavar="DATE", help="Before this local date or time."
-        ),
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+filter_options = options(
+    *(click.option(f"--{name}", help=f"Only runs of this {name}.") for name in (*LABELS, "protocol")),
+    click.option("--status", type=click.Choice(["running", "completed", "aborted", "fault", "interrupted"])),
+    click.option("--verdict", type=click.Choice(["pass", "fail", "inconclusive"])),
+    click.option("--simulated/--real", default=None, help="Only simulated, or only real runs."),
+    click.option("--valid/--invalid", default=None, help="Leave out, or show only, invalidated runs."),
+    click.option("--search", "text", help="Text anywhere in the ID, labels or notes."),
+    click.option("--since", type=click.DateTime(), metavar="DATE", help="From this local date or time on."),
+    click.option("--until", type=click.DateTime(), metavar="DATE", help="Before this local date or time."),
+)
+"""Their names are those of `Filter`'s fields."""
+
+
+def choose_runs(store: Path, names: Sequence[str], which: Mapping[str, Any]) -> list[Path]:
+    """The folders of the named runs, or of all, that pass the `filter_options`."""
+    archive = Store(store)
+    paths = list(dict.fromkeys(archive.locate(name).absolute() for name in names)) or archive.run_paths()
+    if any(value is not None for value in which.values()):
+        passing = {Path(run["path"]).name for run in archive.list(Filter(**which))}
+        paths = [path for path in paths if path.name in passing]
+        warn(archive.warnings)
+    if not paths:
+        raise InputError(f"There are no such runs in {archive.path}. See `rigbench runs list`.")
+    return paths
 
 
 @command.command("list")

@@ -10,11 +10,11 @@ from analysis.errors import InputError
 from bench.archive import export
 from bench.archive.pools import attempt
 from bench.cli.common import Exit, json_option, print_json, say, store_option, warn
-from bench.cli.many import choose_runs, report_errors
-from bench.cli.runs import filter_options
+from bench.cli.many import report_errors
+from bench.cli.runs import choose_runs, filter_options
 from bench.store.folder import RunFolder
 
-_NOT_WRITTEN = (
+_NOT_WRITTEN = {
     ".pdf",
     ".html",
     ".xls",
@@ -27,7 +27,7 @@ _NOT_WRITTEN = (
     ".h5",
     ".npy",
     ".zip",
-)
+}
 """A name with one of these endings is not meant as a folder."""
 
 
@@ -44,6 +44,7 @@ _NOT_WRITTEN = (
 )
 @click.option("--summary", is_flag=True, help="One table with a row for each run, in place of signals.")
 @click.option("--recording", metavar="NAME", help="Only this recording of each run.")
+@click.option("--keep-existing", is_flag=True, help="Number a new file's name rather than replace a file.")
 @filter_options
 @store_option
 @json_option
@@ -53,6 +54,7 @@ def command(
     out: Path,
     summary: bool,
     recording: str | None,
+    keep_existing: bool,
     store: Path,
     as_json: bool,
     **which: Any,
@@ -63,16 +65,20 @@ def command(
     chosen = _format(form, out if is_file else None)
     warnings: list[str] = []
 
+    def target(name: str) -> Path:
+        path = (out if is_file else out / name).absolute()
+        return export.unused(path) if keep_existing else path
+
     def one(path: str) -> dict[str, Any]:
         run = RunFolder(Path(path))
-        target = out if is_file else out / export.file_name(run, chosen)
-        warnings.extend(export.export_signals(run, target, chosen, recording))
-        return {"file": target.absolute()}
+        file = target(export.file_name(run, chosen, recording))
+        warnings.extend(export.export_signals(run, file, chosen, recording))
+        return {"file": file}
 
     if summary:
-        target = out if is_file else out / f"runs{export.FORMATS[chosen][0]}"
-        export.export_summary(_summaries(paths, warnings), target, chosen)
-        results: list[dict[str, Any]] = [{"file": target.absolute()}]
+        table = target(f"runs{export.FORMATS[chosen][0]}")
+        export.export_summary(_summaries(paths, warnings), table, chosen)
+        results: list[dict[str, Any]] = [{"file": table}]
     elif len(paths) == 1:
         results = [one(str(paths[0]))]
     elif is_file:

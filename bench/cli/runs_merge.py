@@ -23,11 +23,10 @@ def command(sources: Sequence[Path], store: Path, as_json: bool) -> int:
     from bench.archive.merge import merge
 
     merged = []
-    for source in sources:
-        for item in merge(source, store.absolute()):
-            merged.append(item)
-            if item.action != "present":
-                inform(f"{item.name}: {item.action}. {item.note}".strip())
+    for item in merge(sources, store.absolute()):
+        merged.append(item)
+        if item.action != "present":
+            inform(f"{item.name}: {item.action}. {item.note}".strip())
     found = Counter(item.action for item in merged)
     counts = {action: found[action] for action in ("copied", "updated", "present", "refused")}
     if as_json:

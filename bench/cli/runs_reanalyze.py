@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from bench.cli.common import Exit, json_option, print_json, print_table, say, store_option
-from bench.cli.many import batch_options, choose_runs, report_errors, run_batch
-from bench.cli.runs import filter_options
+from bench.cli.many import batch_options, report_errors, run_batch
+from bench.cli.runs import choose_runs, filter_options
 
 
 @click.command("reanalyze")

@@ -1,21 +1,20 @@
 """The options with which `compare` and `model --fit` choose measurements."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from analysis.errors import InputError
-from bench.cli.common import store_option
+from bench.cli import common
 from bench.cli.reading import reading_options, take_reading
 
 if TYPE_CHECKING:
     from bench.comparison.selection import Selection
 
-F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS = [
-    store_option,
+selecting_options = common.options(
+    common.store_option,
     click.option("--value", metavar="COL", help="The result or column; for runs, their main one by default."),
     click.option("--by", metavar="COL", help="The column, or the runs' label, that names the groups."),
     click.option("--protocol", metavar="NAME", help="Only runs of this protocol."),
@@ -25,13 +24,7 @@ _OPTIONS = [
     click.option("--batch", metavar="COL", help="A column of batches, to test whether they differ."),
     click.option("--factor", multiple=True, metavar="COL", help="A column that may differ between groups."),
     reading_options,
-]
-
-
-def selecting_options(command: F) -> F:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+)
 
 
 def select(names: Sequence[str], options: dict[str, Any]) -> "Selection":

@@ -37,16 +37,24 @@ def conclude(writer: RunWriter, status: str, reason: str, **meta: Any) -> dict[s
     return summary
 
 
-def write_report(run: RunFolder, path: Path | None = None) -> Path:
+def write_report(run: RunFolder, path: Path | None = None, outcome: Outcome | None = None) -> Path:
     """By default to the run's own folder. A run that has no results yet gets them on the way."""
-    if path is None:  # The report from before the damage may be all that is left of the test.
-        path = run.path / (DAMAGED_REPORT if run.damage() and (run.path / REPORT).exists() else REPORT)
-    outcome, path = analyse(run), path.absolute()
+    paths = [path.absolute()] if path else _own_reports(run)
+    outcome = outcome or analyse(run)
     if run.meta["status"] != "running" and not run.result_files():
         with suppress(OSError):  # A read-only copy, or one on a full disk, can still be reported elsewhere.
             run.add_results(outcome)
-    write(run_page(StoredRun(run), outcome), path)
-    return path
+    for each in paths:
+        write(run_page(StoredRun(run), outcome), each)
+    return paths[0]
+
+
+def _own_reports(run: RunFolder) -> list[Path]:
+    """With the PDF, if there is one, which would else go on showing an outdated verdict."""
+    page = run.path / REPORT
+    if page.exists() and run.damage():  # The report from before the damage may be all that is left.
+        return [run.path / DAMAGED_REPORT]
+    return [page, *filter(Path.exists, [page.with_suffix(".pdf")])]
 
 
 def analyse(run: RunFolder) -> Outcome:

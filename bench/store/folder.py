@@ -118,10 +118,16 @@ class RunFolder:
                 self.seal(HISTORY)
 
     def _append_results(self, content: bytes) -> Path:
-        path = self._results_path(len(self.result_files()) + 1)
+        earlier = self.result_files()
+        self.seal(*self._unsealed(earlier))
+        path = self._results_path(len(earlier) + 1)
         disk.replace_file(path, content)
         self.seal(path.name)
         return path
+
+    def _unsealed(self, results: Sequence[Path]) -> set[str]:
+        """The newest analysis, if a kill came before its checksum. It is whole, for it was renamed last."""
+        return {path.name for path in results[-1:]} - set(self._checksums())
 
     def _results_path(self, number: int) -> Path:
         return self.path / (f"results-{number}.json" if number > 1 else "results.json")
@@ -154,7 +160,8 @@ class RunFolder:
 
     def seal(self, *names: str) -> None:
         """Note these files' checksums, in the form that `xxhsum --check` reads."""
-        self._add_checksums({n: disk.checksum(self.path / n) for n in names if (self.path / n).exists()})
+        if sums := {name: disk.checksum(self.path / name) for name in names if (self.path / name).exists()}:
+            self._add_checksums(sums)
 
     def close(self, checksums: Mapping[str, str] | None = None) -> None:
         """Seal the run, and store its ending last of all: a kill leaves it interrupted or whole.
@@ -168,9 +175,10 @@ class RunFolder:
         disk.replace_file(self.path / META, content)
 
     def damage(self) -> list[str]:
-        """Like `verify`, of only the signals and events that have been sealed."""
+        """Like `verify`, of only the sealed files that an analysis reads."""
         sums = {} if self.meta["status"] == "running" else self._checksums()
-        return [fault for n in (SIGNALS, EVENTS) if n in sums and (fault := self._fault_of(n, sums[n]))]
+        raw = (SIGNALS, EVENTS, self.meta.get("imported", {}).get("file"))
+        return [fault for name in raw if name in sums and (fault := self._fault_of(name, sums[name]))]
 
     def _add_checksums(self, new: Mapping[str, str]) -> None:
         sums = {**self._checksums(), **new}
@@ -184,7 +192,9 @@ class RunFolder:
         sums = self._checksums()
         if not sums:
             return [f"{CHECKSUMS} is missing"]
-        names = [META, EVENTS, SIGNALS, HISTORY, *(path.name for path in self.result_files()), *sums]
+        results = self.result_files()
+        sealed = {path.name for path in results} - self._unsealed(results)
+        names = [META, EVENTS, SIGNALS, HISTORY, *sorted(sealed), *sums]
         return [fault for name in dict.fromkeys(names) if (fault := self._fault_of(name, sums.get(name)))]
 
     def _forget(self) -> None:
@@ -227,6 +237,7 @@ class RunFolder:
             if self.meta["status"] == "running":
                 raise Timeout(LOCK)
             with FileLock(self.path / LOCK, timeout=10):
+                self._forget()  # Beforehand too, in case this process is killed on the way.
                 yield
         except Timeout:
             raise InputError(f"The run {self.run_id} is in use. Try again when it has ended.") from None

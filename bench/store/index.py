@@ -9,6 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from bench.text import encodable
+
 _VERSION = 1
 _OPENING = '{"path": "'
 _LONGEST_RESULT = 300
@@ -64,7 +66,7 @@ class Filter:
 
 
 def _storable(value: object) -> object:
-    return value.encode("utf-8", "backslashreplace").decode() if isinstance(value, str) else value
+    return encodable(value) if isinstance(value, str) else value
 
 
 def index_path(store: Path) -> Path:

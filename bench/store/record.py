@@ -104,8 +104,11 @@ class StoredRun:
         if "imported" in self.folder.meta:
             from bench.archive.importing import evaluate
 
-            return evaluate(self.folder)
-        outcome = self.procedure.evaluate(self, self.recipe)
+            return self.qualified(evaluate(self.folder))
+        return self.qualified(self.procedure.evaluate(self, self.recipe))
+
+    def qualified(self, outcome: Outcome) -> Outcome:
+        """Any analysis of this run, with the warnings that it calls for and no verdict it cannot bear."""
         if self.folder.meta["simulated"] and outcome.results.get("model"):
             outcome.warnings.append(SIMULATION_NOTE)
         if damage := self.folder.damage():

@@ -3,9 +3,11 @@
 import builtins
 import json
 import os
+import shutil
 import sqlite3
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +19,7 @@ __all__ = ["Filter", "Store"]
 
 T = TypeVar("T")
 _ALL = Filter()
+_INCOMING, _ABANDONED_S = ".incoming", 24 * 3600
 
 
 class Store:
@@ -33,22 +36,22 @@ class Store:
         """Like `find`, without opening the run."""
         for folder in (Path(name), self.path / name):
             folder = folder.parent if folder.name == META else folder
-            if os.path.isfile(folder / META):  # noqa: PTH113 - unlike Path's, this takes any text
+            if _holds(folder, META):
                 return folder
         if name == "last":
             matches = [Path(run["path"]).name for run in self.list(limit=1)]
         else:
-            matches = sorted(folder for folder in self._folders() if str(name) in folder)
+            matches = [path.name for path in self.run_paths(str(name))] if str(name) else []
         if not matches:
             raise InputError(f"There is no run {str(name)!r} in {self.path}. See `rigbench runs list`.")
         if len(matches) > 1:
             raise InputError(f"{str(name)!r} fits {len(matches)} runs: {', '.join(matches[-3:])}. Name one.")
         return self.path / matches[0]
 
-    def run_paths(self) -> builtins.list[Path]:
-        """Every run's folder, damaged ones too, without the index."""
-        paths = (self.path / name for name in sorted(self._folders()))
-        return [path for path in paths if (path / META).exists() or (path / SIGNALS).exists()]
+    def run_paths(self, piece: str = "") -> builtins.list[Path]:
+        """The folders of the runs with `piece` in their names, damaged ones too, without the index."""
+        paths = (self.path / name for name in sorted(self._names()) if piece in name and name[0] != ".")
+        return [path for path in paths if _holds(path, META) or _holds(path, SIGNALS)]
 
     def list(self, which: Filter = _ALL, limit: int | None = None) -> builtins.list[dict[str, Any]]:
         """Summaries, newest first, without the budgets and long tables that `RunFolder.summary` has."""
@@ -66,11 +69,23 @@ class Store:
         index_path(self.path).unlink(missing_ok=True)
         return self.count()
 
-    def _folders(self) -> set[str]:
-        if not self.path.exists():
-            return set()
-        with os.scandir(self.path) as entries:
-            return {entry.name for entry in entries if entry.name[0] != "." and entry.is_dir()}
+    @contextmanager
+    def incoming(self) -> Iterator[Path]:
+        """An empty, hidden folder in which a run is put together before it is renamed into the store."""
+        drafts = self.path / _INCOMING
+        for left in drafts.glob("*"):  # By a process that was killed.
+            with suppress(OSError):
+                if time.time() - left.stat().st_mtime > _ABANDONED_S:
+                    shutil.rmtree(left)
+        draft = drafts / os.urandom(4).hex()
+        draft.mkdir(parents=True)
+        try:
+            yield draft
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _names(self) -> set[str]:
+        return set(os.listdir(self.path)) if self.path.exists() else set()  # noqa: PTH208 - quicker
 
     def _query(self, ask: Callable[[Index], T]) -> T:
         """From the index; from a new one if that is damaged; from the folders if none can be written."""
@@ -87,18 +102,22 @@ class Store:
 
     def _ask(self, path: Path | None, ask: Callable[[Index], T]) -> T:
         with closing(Index(path)) as index:
-            known, stale = index.folders(), index.folders(running=True)
-            present = set(os.listdir(self.path)) if self.path.exists() else set()  # noqa: PTH208 - quicker
-            new = {name for name in present - known if name[0] != "." and (self.path / name / META).exists()}
+            known, present = index.folders(), self._names()
+            unread = (present - known) | (present & index.folders(running=True))
+            runs = sorted(name for name in unread if name[0] != "." and _holds(self.path / name, META))
             self.warnings = []
-            if (gone := known - present) or new or stale:
-                index.update(self._summaries(new | (stale & present)), gone)
+            if (gone := known - present) or runs:
+                index.update(self._summaries(runs), gone)
             return ask(index)
 
     def _summaries(self, folders: Iterable[str]) -> Iterator[dict[str, Any]]:
-        for name in sorted(folders):
-            if (self.path / name / META).exists():
-                try:
-                    yield RunFolder(self.path / name).summary()
-                except InputError as error:
-                    self.warnings.append(str(error))
+        for name in folders:
+            try:
+                yield RunFolder(self.path / name).summary()
+            except InputError as error:
+                self.warnings.append(str(error))
+
+
+def _holds(folder: Path, name: str) -> bool:
+    """Unlike `Path.is_file`, it takes any text, and a folder that is not ours to enter."""
+    return os.path.isfile(folder / name)  # noqa: PTH113

@@ -148,9 +148,13 @@ class RunWriter:
         except OSError as error:
             return self._rescue(error)
         finally:
-            self._signals.close()
-            self._events.close()
-            self._lock.release()
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Let go of the files as they are."""
+        self._signals.close()
+        self._events.close()
+        self._lock.release()
 
     def _seal(self, path: Path) -> folder.RunFolder:
         run = folder.RunFolder(path, self.meta)

@@ -15,6 +15,7 @@ from bench.config.recipe import RecipeFile, load_recipe
 from bench.config.rig import Rig, load_rig
 from bench.config.schema import SettingsError
 from bench.engine.runner import Job, overdue, preflight
+from bench.errors import explain
 from bench.lots.tally import Tally, tally_of
 from bench.reports.results import result_rows
 from bench.simulator import SIM, specimens
@@ -26,14 +27,6 @@ from protocols import catalogue
 Json = dict[str, Any]
 MOST_ROWS = 300
 _LISTED = ("path", "started", "sample", "group", "lot", "recipe", "status", "verdict", "valid", "simulated")
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, InputError | DeviceError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename or 'The system'}: {error.strerror or error}."
-    return f"Internal error: {error!r}. Please report it."
 
 
 def following(sample: str) -> str:
@@ -197,10 +190,6 @@ class Desk:
 
     def run(self, path: str) -> Json:
         return self.view(self._store.find(path).summary())
-
-    def amend(self, path: str, note: str, valid: bool | None, by: str | None) -> Json:
-        self._store.find(path).amend(by=by, note=note, valid=valid)
-        return self.run(path)
 
     def view(self, summary: Json) -> Json:
         """A run as the result page shows it. Trouble with its lot must not hide its verdict."""

@@ -13,8 +13,9 @@ from bench.config.rig import Rig, load_rig
 from bench.engine.latch import Latch
 from bench.engine.operator import Answer, Prompt
 from bench.engine.runner import run_test
+from bench.errors import explain
 from bench.simulator import SIM, open_rig
-from bench.tui.backend.desk import Desk, explain
+from bench.tui.backend.desk import Desk
 from bench.tui.backend.watch import Watch
 
 Send = Callable[[Mapping[str, Any]], None]
@@ -145,7 +146,7 @@ class Service:
             reason = self._watch.run(rig, rig.stand(self._choice[0]), self._observe).reason
         except Exception as error:
             return explain(error)
-        self._closing = self._closing or "(SIGTERM)" in reason
+        self._closing = self._closing or self._watch.latch.signal is not None
         return reason
 
     def _run(self, test: Test) -> None:
@@ -156,7 +157,7 @@ class Service:
                 if test.latch.stop:
                     raise InputError("Stopped before the test began.")
                 summary = run_test(job, test, self._observe, test.latch)
-                self._closing = self._closing or "(SIGTERM)" in summary["reason"]
+                self._closing = self._closing or test.latch.signal is not None
                 ending = {"kind": "result", "view": self._desk.view(summary)}
             except Exception as error:
                 ending = {"kind": "refused", "text": explain(error)}

@@ -57,13 +57,12 @@ class Export(Dialog):
         what, form = (choice.value for choice in self.query(Choice))
         folder = Path(os.path.expanduser(self.query_one(Input).value.strip().strip('"'))).absolute()  # noqa: PTH111
         self.say("", "Exporting")
-        result = await self.console_app.in_store(
-            "runs", "export", f"--format={FORMATS[form]}", f"--out={folder}", *self._ways[what]
-        )
+        options = (f"--format={FORMATS[form]}", f"--out={folder}", "--keep-existing", *self._ways[what])
+        result = await self.console_app.in_store("runs", "export", *options)
         files, failed = result["files"], result["failed"]
         said = f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files to {folder}"
         more = [
-            *[f"{failed} run{'s' * (failed > 1)} had nothing to export."] * bool(failed),
+            *[f"{failed} run{'s' * (failed > 1)} could not be exported."] * bool(failed),
             *result["warnings"][:2],
         ]
         self.say("warn" if more else "ok", " ".join([f"{said}.", *more]))

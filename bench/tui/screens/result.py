@@ -101,7 +101,7 @@ class Result(Page):
     def action_report(self) -> None:
         async def write() -> None:
             path = Path(self.view["path"], "report.html")
-            if self.view["notes"] or not path.exists():
+            if not path.exists():
                 self.notify("Writing the report…", timeout=2)
                 await self.console_app.link.command("report", "--json", "--", self.view["path"])
             self.console_app.show_file(path)
@@ -133,7 +133,7 @@ class Note(Dialog):
 
     def __init__(self, view: Json) -> None:
         super().__init__()
-        self._view = view
+        self._view, self._saving = view, False
 
     def content(self) -> ComposeResult:
         yield Row("Note", Entry("note", placeholder="what you saw, or why the test is invalid"))
@@ -149,7 +149,13 @@ class Note(Dialog):
         yield key_button("F2", "Save", "save", "go")
 
     def action_save(self) -> None:
-        self.attempt(self._save)
+        if not self._saving:
+            self.attempt(self._save)
+
+    def action_close(self, result: object = None) -> None:
+        """Not in mid-save, or the page beneath would go on showing the verdict of an invalid test."""
+        if not self._saving:
+            super().action_close(result)
 
     async def _save(self) -> None:
         kinds = [each.value for each in self.query("#fracture").results(Choice) if each.value != FRACTURES[0]]
@@ -158,8 +164,14 @@ class Note(Dialog):
         if not note and valid == self._view["valid"]:
             self.action_close()
             return
-        change = None if valid == self._view["valid"] else valid
-        app = self.console_app
-        self.action_close(
-            await app.link.ask("amend", path=self._view["path"], note=note, valid=change, by=app.operator)
-        )
+        app, path = self.console_app, self._view["path"]
+        change = [] if valid == self._view["valid"] else ["--valid" if valid else "--invalid"]
+        by = [f"--operator={app.operator}"] if app.operator else []
+        self._saving = True
+        self.say("", "Saving the note and the report")
+        try:
+            await app.in_store("runs", "amend", f"--note={note}", *change, *by, "--", path)
+            view = await app.link.ask("run", path=path)
+        finally:
+            self._saving = False
+        self.action_close(view)

@@ -60,7 +60,7 @@ def test_a_journal_of_format_1_resumes(store):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli, curve, store, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(importing, "write_report", lambda run: None)
+    monkeypatch.setattr(importing, "write_report", lambda run, outcome: None)
     files = [curve(f"{n}.csv", 200 + n) for n in range(10)]
     common = ("--store", store, "--json")
     runs = cli("import", "torsion", *files, "--jobs", 1, *common).json["runs"]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import bench
+from bench.archive import importing
 from bench.archive.reanalysis import reanalyze
 from bench.store.store import Store
 
@@ -109,3 +110,43 @@ def test_an_analysis_that_fails_says_what_the_reader_noticed(cli, tmp_path):
     (file := tmp_path / "x.csv").write_text("Torque x1000 (Nm)\n1\n2\n3\n", encoding="utf-8")
     result = cli("analyze", "torsion", file)
     assert (result.status, "has a factor" in result.err) == (2, True)
+
+
+@pytest.fixture
+def imported(cli, curve, store, monkeypatch):
+    """Imports a specimen that passes, and spares the time of its report."""
+    monkeypatch.setattr(importing, "write_report", lambda run, outcome: None)
+    path = curve("a.csv", 240)
+    return lambda *more: cli("import", "torsion", path, "--required", 200, *more, "--store", store, "--json")
+
+
+def test_an_import_is_in_the_store_only_when_it_is_whole(imported, store, monkeypatch):
+    seen = []
+    monkeypatch.setattr(importing, "write_report", lambda run, outcome: seen.append(Store(store).run_paths()))
+    assert imported().json["verdict"] == "pass"
+    assert seen == [[]]
+    assert "group stays unset" in imported("--group", "old").json["warnings"][-1]
+
+
+def test_reanalysis_of_an_invalid_import_keeps_its_verdict_for_when_it_is_valid_again(imported):
+    path = imported().json["path"]
+    run = bench.open_run(path).folder
+    run.amend(valid=False, note="Wrong specimen?")
+    assert reanalyze(path, job="1", report=False)["verdict"] is None
+    run.amend(valid=True, note="It was the right one")
+    assert run.summary()["verdict"] == "pass"
+
+
+def test_a_damaged_run_gets_no_verdict_whatever_the_options(cli, imported, store):
+    (live,) = shutil.copytree(Path(__file__).parents[2] / "stored" / "run-format-1", store).iterdir()
+    for file in (live / "events.jsonl", Path(imported().json["path"], "original.csv")):
+        file.write_bytes(file.read_bytes() + b"\n")
+        result = cli("analyze", "torsion", file.parent, "--required", 100, "--json").json
+        assert (result["verdict"], f"{file.name} has changed" in result["reason"]) == (None, True)
+
+
+def test_what_windows_leaves_in_a_folder_is_not_analysed(cli, curve, store, tmp_path):
+    curve("a.csv", 240)
+    for name in ("Thumbs.db", "desktop.ini", "~$a.xlsx"):
+        (tmp_path / name).write_bytes(b"\0")
+    assert cli("analyze", "torsion", tmp_path, "--store", store).status == 0

@@ -4,13 +4,18 @@ import zipfile
 import numpy as np
 import pytest
 import pyuff
+from hypothesis import given
+from hypothesis import strategies as st
 from pyarrow import parquet
 from python_calamine import CalamineWorkbook
 from scipy.io import loadmat
 
 from analysis.outcome import Outcome
+from analysis.signals import Signal
 from bench.archive import spreadsheet
 from bench.archive.export import FORMATS
+from bench.archive.matlab import write_matlab
+from bench.archive.signal_formats import Content, to_uff
 from bench.archive.sources import is_simulated
 from bench.files import read
 
@@ -80,6 +85,25 @@ def test_a_summary_has_units_and_uncertainties_and_text_stays_text(cli, store, s
     assert parquet.read_table(tmp_path / "s.parquet")["sample"].to_pylist() == HOSTILE
     runs = loadmat(tmp_path / "s.mat", simplify_cells=True)["runs"]
     assert (list(runs["sample"]), runs["peak_nm"][4]) == (HOSTILE, 3.5)
+    assert "Образец 1".encode("utf-16-le") in (tmp_path / "s.mat").read_bytes(), "Octave cuts UTF-8 short"
+    assert parquet.read_schema(tmp_path / "s.parquet").field("lot").type == "string"
+
+
+@given(st.text(st.characters(min_codepoint=33, max_codepoint=0xD7FF)), st.lists(st.floats(), max_size=9))
+def test_scipy_reads_our_matlab(tmp_path_factory, text, numbers):
+    path = tmp_path_factory.getbasetemp() / "any.mat"
+    write_matlab(path, [("1 a", {text: text, "n": np.array(numbers), "cells": [text, "🙂"]})])
+    ((same, values, cells),) = loadmat(path)["x1_a"].ravel()
+    assert ["".join(each) for each in (same, *cells.ravel())] == [text, text, "\ufffd"]
+    np.testing.assert_array_equal(values.ravel(), numbers)
+
+
+def test_a_cyrillic_name_does_not_shift_a_uff_files_columns(tmp_path):
+    about = dict.fromkeys(("sample", "started", "run_id", "simulated"), "Вал")
+    to_uff(tmp_path / "x.uff", Content([Signal("Момент", np.ones(2), "N*m", 10.0)], about))
+    lines = (tmp_path / "x.uff").read_bytes().splitlines()
+    assert (max(map(len, lines)), lines[10][47:67].strip()) == (80, b"N*m")
+    assert read(tmp_path / "x.uff").pick("Момент").unit == "N*m"
 
 
 def test_export_refuses_what_cannot_be_done_and_leaves_no_file(cli, store, stored, tmp_path, monkeypatch):
@@ -98,3 +122,11 @@ def test_export_refuses_what_cannot_be_done_and_leaves_no_file(cli, store, store
         result = cli("runs", "export", *args, "--store", store)
         assert (result.status, message in result.err) == (2, True), result.err
     assert list(tmp_path.iterdir()) == [store]
+
+
+def test_an_earlier_export_can_be_kept(cli, store, stored, tmp_path):
+    name = stored("A1").run_id
+    for more in (["--summary"], ["--summary"], [], [], ["--recording", "twist"]):
+        cli("runs", "export", *more, "--keep-existing", "-o", tmp_path / "out", "--store", store)
+    signals = {f"{name}{part}-SIMULATED.csv" for part in ("", "-2", "-twist")}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"runs.csv", "runs-2.csv", *signals}

@@ -24,7 +24,7 @@ def test_stations_merge_without_clashes_and_only_once(merge, store, stored, tmp_
     assert merge(other) == [2, 0, 0, 1]
     assert merge(other) == [0, 0, 2, 1]
     assert [run["sample"] for run in Store(store).list()] == ["A1", "A1"]
-    assert not list(store.glob(".incoming*"))
+    assert not list(store.glob(".incoming/*"))
 
 
 def test_both_stations_analyses_and_amendments_are_kept(merge, store, stored, tmp_path):
@@ -50,3 +50,12 @@ def test_another_run_of_the_same_id_is_kept_beside_it(merge, store, stored, tmp_
     assert merge(tmp_path / "other") == [1, 0, 0, 0]
     assert merge(tmp_path / "other") == [0, 0, 1, 0]
     assert sorted(run["sample"] for run in Store(store).list()) == ["A1", "B1"]
+
+
+def test_photographs_come_along_and_a_mistyped_source_copies_nothing(cli, merge, store, stored, tmp_path):
+    theirs = stored("A1", tmp_path / "other")
+    (theirs.path / "photos").mkdir()
+    (theirs.path / "photos" / "1.jpg").write_bytes(b"crack")
+    assert cli("runs", "merge", tmp_path / "other", tmp_path / "typo", "--store", store).status == 2
+    assert merge(tmp_path / "other") == [1, 0, 0, 0]
+    assert (store / theirs.run_id / "photos" / "1.jpg").read_bytes() == b"crack"

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from nptdms import TdmsFile
+from pypdf import PdfReader
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
@@ -167,3 +168,30 @@ def test_a_run_that_cannot_begin_leaves_no_folder(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         store_run(tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_kill_between_new_results_and_their_checksum_leaves_a_sound_run(tmp_path, monkeypatch):
+    run, store = store_run(tmp_path), Store(tmp_path)
+    assert store.list()[0]["verdict"] == "pass"
+    with monkeypatch.context() as patch, suppress(OSError):
+        patch.setattr(RunFolder, "_add_checksums", full_disk)
+        run.add_results(Outcome(verdict="fail"))
+    assert (run.verify(), store.list()[0]["verdict"]) == ([], "fail")
+    run.add_results(Outcome())
+    (run.path / "results-2.json").write_bytes(b"{}")
+    assert run.verify() == ["results-2.json has changed"]
+
+
+def test_a_piece_of_an_id_names_only_runs(tmp_path):
+    (tmp_path / "lots").mkdir()
+    run = store_run(tmp_path, "slot")
+    assert Store(tmp_path).locate("lot") == run.path
+    with pytest.raises(InputError, match="no run ''"):
+        Store(tmp_path).locate("")
+
+
+def test_a_pdf_report_follows_an_amendment(tmp_path, cli):
+    run = store_run(tmp_path)
+    (run.path / "report.pdf").write_bytes(b"")
+    assert cli("runs", "amend", run.path, "--invalid", "--note", "Slipped").status == 0
+    assert "Slipped" in PdfReader(run.path / "report.pdf").pages[0].extract_text()
