@@ -12,6 +12,7 @@ from bench.files.text import decode
 FORMAT = 1
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 16
+_SINGLE_QUOTES = "Put a Windows path in single quotes, 'C:\\like\\this'."
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Read TOML in any encoding that Notepad writes. Errors name the file, the line and the mend."""
+    if re.search(r"[\x00-\x1f]", str(path)):  # In TOML's double quotes, the \t of \torque.toml is a tab.
+        raise InputError(f"{str(path)!r} is no file's name. {_SINGLE_QUOTES}")
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -59,7 +62,8 @@ def _too_deep(value: object, levels: int) -> bool:
 _MENDS = {
     r"[“”„«»‘’]": 'Use plain quotes, "like these".',
     r"[\xa0\u200b\u202f]": "It holds a no-break or invisible space; type the line again.",
-    r'"[^"]*\\': "Put a Windows path in single quotes, 'C:\\like\\this'.",
+    r'"[^"]*\\': _SINGLE_QUOTES,
+    r"=\s*\d+[./]\d+[./]\d": "Write a date as 2026-01-15, and put an address in quotes.",
     r"=\s*-?\d+,\d": "Write the number with a decimal point.",
     r"=\s*(True|False|TRUE|FALSE)": "Write true and false in small letters.",
     r"=\s*[^\s\"'\[{]": 'Put text, and a number with its unit, in quotes: "315 N*m".',

@@ -13,6 +13,14 @@ from analysis import units
 from analysis.errors import InputError
 
 M = TypeVar("M", bound=BaseModel)
+_UNKNOWN = "is not a known key. "
+_PLAINLY = {
+    "dict_type|model_type|model_attributes_type": "should be a table",
+    "list_type|tuple_type": "should be a list, in [brackets]",
+    "string_type": "should be in quotes, with its unit if it has one",
+    "date_.*": "should be a date such as 2026-01-15",
+}
+"""By Pydantic's type of error."""
 
 
 class SettingsError(InputError):
@@ -28,6 +36,7 @@ def build(model: type[M], table: Mapping[str, Any], source: object = "", key: st
     """`source` names the file and `key` the table within it, for messages."""
     problems: dict[str, str] = {}
     converted = _convert_table(model, table, key, problems)
+    problems |= _misplaced(model, problems)
     try:
         built = model.model_validate(converted)
     except ValidationError as error:
@@ -98,7 +107,17 @@ def _convert_table(
 
 def _unknown(key: str, known: list[str]) -> str:
     near = difflib.get_close_matches(key.strip().lower(), known, n=1)
-    return "is not a known key. " + (f"Did you mean {near[0]}?" if near else f"Use: {', '.join(known)}.")
+    return _UNKNOWN + (f"Did you mean {near[0]}?" if near else f"Use: {', '.join(known)}.")
+
+
+def _misplaced(model: type[BaseModel], problems: Mapping[str, str]) -> dict[str, str]:
+    """A line that is added at the end of a file falls under its last heading."""
+    return {
+        where: "does not belong under this heading. Move it up, above the heading."
+        for where, text in problems.items()
+        if text.startswith(_UNKNOWN)
+        and any(_same_field(where.rpartition(".")[2], name) for name in model.model_fields)
+    }
 
 
 class _Place:
@@ -171,7 +190,7 @@ def _explain(details: ErrorDetails, table: Any, where: str) -> tuple[str, str]:
             return where, "is missing. Add it."
         return where, f"should be one of {about['expected_tags']}, not {about['tag']!r}."
     text = details["msg"].removeprefix("Value error, ").replace("Input should", "should").rstrip(".")
-    text = re.sub(r"be a valid dictionary.*", "be a table", text)
+    text = next((plain for kinds, plain in _PLAINLY.items() if re.fullmatch(kinds, details["type"])), text)
     shown = details["input"]
     if details["type"] != "value_error" and isinstance(shown, str | int | float):
         text += f", not {shown!r}"

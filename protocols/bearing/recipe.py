@@ -119,4 +119,5 @@ def needs(recipe: BearingInspection) -> Needs:
         channels={VIBRATION: ("m/s^2", "m/s"), TACH: ("V", "rpm")},
         speed_rpm=recipe.speed_rpm,
         load=(recipe.load_n(), "N") if recipe.load_n() else None,
+        reaches={TACH: recipe.speed_rpm},
     )

@@ -69,6 +69,6 @@ def needs(recipe: DriveEfficiency) -> Needs:
         channels={"torque_in": "N*m", "torque_out": "N*m", "speed": ("rpm", "V")},
         speed_rpm=abs(recipe.top_speed_rpm),
         load=(heaviest, "N*m"),
-        reaches={"torque_out": heaviest, "torque_in": heaviest / recipe.ratio},
+        reaches={"torque_out": heaviest, "torque_in": heaviest / recipe.ratio, "speed": recipe.top_speed_rpm},
         limited=TORQUES,
     )

@@ -6,7 +6,7 @@ from itertools import count
 from analysis import units
 from protocols.station import BenchFaultError, Station
 from protocols.torsion.recipe import Torsion
-from protocols.torsion.twist import End, Twister
+from protocols.torsion.twist import End, Twister, top_torque_nm
 
 SETTLE_S = 0.3
 """Recorded after the stop, to show that a loss of load lasts."""
@@ -18,6 +18,9 @@ def run(station: Station, recipe: Torsion) -> None:
     if station.by_hand:
         _read_dials(station)
         return
+    if (recipe.required_torque_nm or 0.0) > (most_nm := top_torque_nm(station, recipe)):
+        short = f"The test ends at {most_nm:.4g} N·m, below the required {recipe.required_torque_nm:.4g} N·m"
+        station.note("warning", text=f"{short}, so no specimen can pass it.")
     station.confirm("Specimen fitted and guard closed?")
     station.step("Taring")
     if abs(offset_nm := station.tare("torque")) > recipe.max_tare_nm:

@@ -21,19 +21,23 @@ BREAK_S = 0.025
 """A loss of load that is over sooner is a spike."""
 
 
+def top_torque_nm(station: Station, recipe: Torsion, tare_nm: float = 0.0) -> float:
+    """Where a test ends, broken or not. The limit still sees the tare, which leaves that much less room."""
+    room_nm = CEILING * (station.limit("torque") or math.inf) - max(recipe.sign * tare_nm, 0.0)
+    return min(recipe.max_torque_nm or math.inf, room_nm)
+
+
 class Twister:
     """Torques and angles here count positive in the recipe's direction."""
 
     def __init__(self, station: Station, recipe: Torsion, tare_nm: float = 0.0) -> None:
-        """The torque limit still sees `tare_nm`, which leaves that much less room."""
         self._station, self._recipe, self._sign = station, recipe, recipe.sign
         self._rate_hz = station.channels["torque"].rate_hz
         self._slack = True
         self._speed_rpm = 0.0
         self._broke = self._new_break_watch()
         self.max_angle_deg = min(recipe.max_angle_deg, CEILING * (station.limit("angle") or math.inf))
-        room_nm = CEILING * (station.limit("torque") or math.inf) - max(self._sign * tare_nm, 0.0)
-        self.max_torque_nm = min(recipe.max_torque_nm or math.inf, room_nm)
+        self.max_torque_nm = top_torque_nm(station, recipe, tare_nm)
         self._half = max(round(TREND_S * self._rate_hz), 3)
 
     @property

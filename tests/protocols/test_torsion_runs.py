@@ -66,8 +66,9 @@ class Answers:
         return prompt.parse(self.answers.pop(0))
 
 
-def test_nothing_moves_after_a_no(tmp_path):
-    run, stored, _ = twist(tmp_path, "production", yes=False, person=Answers("n"))
+def test_nothing_moves_after_a_no_to_a_test_that_cannot_be_passed(tmp_path):
+    run, stored, _ = twist(tmp_path, "production", {"max_torque": "300 N*m"}, yes=False, person=Answers("n"))
+    assert "no specimen can pass" in stored.notes("warning")[-1]["text"]
     assert (run["status"], run["verdict"], stored.notes("drive")) == ("aborted", None, [])
 
 

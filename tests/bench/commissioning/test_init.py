@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from analysis.errors import InputError
 from bench.config.fit import fit
 from bench.config.recipe import load_recipe
 from bench.config.rig import load_rig
@@ -22,6 +23,13 @@ def test_every_recipe_fits_the_rig_of_its_stand(written):
         assert fit(recipe, rigs.get(f"rig-{recipe.procedure.stand}", rigs["rig"])).devices
     assert fit(load_recipe("insert-torsion"), rigs["rig-by-hand"]).by_hand
     assert all("#" in Path(path).read_text(encoding="utf-8") for path in written["rigs"] + written["recipes"])
+
+
+@pytest.mark.parametrize(("recipe", "channel"), [("bearing-6205", "tach"), ("drive-efficiency", "speed")])
+def test_a_speed_that_would_trip_its_limit_is_refused_beforehand(written, recipe, channel):
+    slow = load_recipe(recipe, {f"limits.{channel}": "1200 rpm"})
+    with pytest.raises(InputError, match=f"of {channel}, whose limit is 1200"):
+        fit(slow, load_rig(Path(written["path"], f"rig-{slow.procedure.stand}.toml")))
 
 
 def test_the_commented_settings_are_valid_too(written, tmp_path):
