@@ -81,9 +81,9 @@ def parse(args):
         context = click.Context(command, context)
         _, command, args = command.resolve_command(context, args)
     given = command.make_context(command.name, args, context).params
-    if given.get("recipe") in catalogue.recipes():
-        stand = load_recipe(given["recipe"], given.get("settings")).procedure.stand
-        assert not given.get("specimen") or given["specimen"] in host.stand_module(stand).SPECIMENS
+    if context.command is rigbench and command.name == "run" and not given["recipe"].endswith(".toml"):
+        stand = load_recipe(given["recipe"], given["settings"]).procedure.stand
+        assert not given["specimen"] or given["specimen"] in host.stand_module(stand).SPECIMENS
 
 
 def check_tool(words):
