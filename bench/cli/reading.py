@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from analysis import units
 from bench.cli.common import options
+from bench.cli.quantity import amount
 
 if TYPE_CHECKING:
     from bench.files import ReadOptions
@@ -33,6 +33,6 @@ def take_reading(given: dict[str, Any]) -> "ReadOptions":
         decimal=_MARKS.get(given.pop("decimal")),
         delimiter=given.pop("delimiter"),
         sheet=given.pop("sheet"),
-        rate_hz=None if rate is None else units.parse(rate, "Hz"),
+        rate_hz=None if rate is None else amount(rate, "Hz", "--rate"),
         skip_lines=given.pop("skip_lines") or 0,
     )

@@ -159,9 +159,11 @@ class Body:
         return self._labels[shape(first)] == 1 and (alone or bool(named and not few))
 
     def _ends_in_sums(self, row: Row) -> bool:
-        """A totals line with no label."""
+        """A totals line with no label, or with one in an unknown language."""
         filled = [self.cells[place] for place in self._numeric if row[place]]
-        return bool(filled) and all(cells.ends_in_sum() for cells in filled)
+        first, in_numeric = self._first(row)
+        like_others = not in_numeric and self._labels[shape(first)] > 1
+        return bool(filled) and not like_others and all(cells.ends_in_sum() for cells in filled)
 
     def _leave_out(self, number: int, row: Row) -> None:
         self._left_out.append(f"{self._row_name} {number} ({' '.join(filter(None, row))[:40]!r})")

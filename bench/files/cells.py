@@ -143,6 +143,7 @@ class Cells:
             self.numeric, self._texts = True, []
             self.add_typed(cells, [f"data row {n + 1}" for n in range(len(cells))], decimal, forced=False)
         column.cells = self._all_texts
+        column.unit = None if has_factor(self.heading) else self.unit
         if not (self.numeric and self._used):
             first = list(islice((text for part in self._texts for text in part()), 3))
             column.preview = Preview(first, self._rows) if first else None
@@ -150,9 +151,8 @@ class Cells:
             return column
         values = self._values
         if has_factor(self.heading):
-            self.unit = None
             column.warnings.append(f"{self.heading!r} has a factor in it, so its unit is not taken.")
-        column.signal = Signal(self.name, values, self.unit, properties={"notes": notes})
+        column.signal = Signal(self.name, values, column.unit, properties={"notes": notes})
         if self._gappy and (count := np.count_nonzero(missing := np.isnan(values))):
             where = self._spoilt or f", from data row {int(missing.argmax()) + 1}"
             cells_are = "1 cell that is no number" if count == 1 else f"{count:,} cells that are no numbers"

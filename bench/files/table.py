@@ -66,6 +66,8 @@ class Column:
     """From 1. In a sheet, empty columns count."""
     heading: str = ""
     """As the file has it, with its unit."""
+    unit: str | None = None
+    """What the headings of a text file or a sheet state, even above a column of words."""
     cells: Callable[[], list[str]] | None = None
     preview: Preview | None = None
     encoded: Callable[[], Iterable[Encoded]] | None = None

@@ -48,6 +48,8 @@ def _scalar(value: Any) -> Any:
 def _add_struct(table: Table, prefix: str, fields: Mapping[str, Any], rate: float | None, depth: int) -> None:
     limits.check(depth, limits.NESTING, "levels of structs and cells", "Save the signals as plain variables.")
     fields = {name: _scalar(value) for name, value in fields.items()}
+    if prefix and isinstance(fields.get("values"), float):  # A channel of one sample.
+        fields["values"] = np.array([fields["values"]])
     facts = {name: value for name, value in fields.items() if isinstance(value, str | int | float)}
     table.properties.update({prefix + name: value for name, value in facts.items()})
     rate = stated_rate(facts) or rate

@@ -33,10 +33,11 @@ def read(path: Path, options: ReadOptions) -> Table:
     except PasswordError:
         raise InputError("The workbook needs a password. Save a copy without one.") from None
     parts = [part for name, rows in sheets.items() if (part := _sheet(path, name, rows, options)).columns]
-    for column in (column for part in parts if not part.signals for column in part.columns):
-        if column.cells and len(cells := column.cells()) == 1:  # A sheet of facts, as in our own export.
-            table.properties[column.name] = cells[0]
-    parts = [part for part in parts if part.signals] or parts
+    longest = max(map(_length, parts), default=0)
+    for part in [part for part in parts if _length(part) == 1 and (longest > 1 or not part.signals)]:
+        # A sheet of facts, as in our own export.
+        table.properties |= {column.name: column.cells()[0] for column in part.columns if column.cells}
+    parts = [part for part in parts if part.signals and _length(part) >= min(2, longest)] or parts
     for part in parts:
         before = table.columns[-1].number if table.columns else 0
         for column in part.numbered().columns:
@@ -47,6 +48,12 @@ def read(path: Path, options: ReadOptions) -> Table:
         table.properties = {**part.properties, **table.properties}
         table.decimal = table.decimal or part.decimal
     return table
+
+
+def _length(part: Table) -> int:
+    return max(
+        len(c.signal) if c.signal is not None else c.preview.length if c.preview else 0 for c in part.columns
+    )
 
 
 def _survey(path: Path) -> list[str]:

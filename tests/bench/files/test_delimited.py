@@ -140,6 +140,15 @@ def test_a_mean_below_each_group_is_no_specimen(load, below):
     assert table.text("Load") == ["4", "6", "4", "6"]
 
 
+@pytest.mark.parametrize(("label", "count"), [("S5", 5), ("Totaal", 4)])
+def test_a_last_row_that_is_the_sum_is_kept_only_if_it_is_labelled_like_the_others(load, label, count):
+    assert len(load(f"Id,x\nS1,100\nS2,110\nS3,90\nS4,105\n{label},405\n").pick()) == count
+
+
+def test_a_column_of_mostly_words_keeps_its_unit(load):
+    assert load("a,b\nN*m,kgf*m\n240,43\n" + "245,aborted\n" * 4).column("b").unit == "kgf*m"
+
+
 def test_a_group_may_be_called_average(load):
     assert len(load("Grade,Load\n" + "good,7\n" * 3 + "average,5\n" * 3 + "poor,2\n").pick()) == 7
 

@@ -256,3 +256,19 @@ def test_inspect(cli, tmp_path):
     for bad in (["--encoding", "rot13"], ["--encoding", "utf-8"], ["--rate", "0"], ["--delimiter", "ab"]):
         assert cli("inspect", path, *bad).status == 2
     assert cli("inspect", tmp_path).status == cli("inspect", tmp_path / "none.csv").status == 2
+
+
+def test_a_sheet_of_one_row_beside_a_longer_one_holds_facts(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "run.xlsx") as book:
+        book.add_worksheet("Signals").write_column(0, 0, ["Torque (Nm)", 1.5, 2.5])
+        facts = book.add_worksheet("Run")
+        facts.write_row(0, 0, ["sample", "lot", "simulated"])
+        facts.write_row(1, 0, ["007", 42, True])
+    table = read(tmp_path / "run.xlsx")
+    assert table.pick().values.tolist() == [1.5, 2.5]
+    assert table.properties == {"sample": "007", "lot": "42", "simulated": "True"}
+
+
+def test_a_struct_with_one_value_is_a_channel(tmp_path):
+    savemat(tmp_path / "one.mat", {"torque": {"values": [2.5], "unit": "Nm"}})
+    assert read(tmp_path / "one.mat").pick().values.tolist() == [2.5]
