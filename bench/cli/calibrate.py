@@ -89,7 +89,8 @@ def command(rig: str, out: Path | None, as_json: bool, **options: Any) -> int:
     say(f"Calibration of {request.what}{' (SIMULATED)' * opened.simulated}")
     print_table((), [("", *row) for row in facts(content)])
     warn(warnings)
-    say(f"Stored: {path}\nReport: {report}\nTo use it, put this in the rig file in place of the old entry:\n")
+    where = "under this heading, keeping its other keys" if is_wind_up else "in place of the old entry"
+    say(f"Stored: {path}\nReport: {report}\nTo use it, put this in the rig file {where}:\n")
     say("\n".join(lines))
     return Exit.DONE
 
@@ -192,7 +193,8 @@ def _operate(
     terminal = Terminal()
     stop = operate(rig, stand, steps, Unattended(yes=request.yes, otherwise=terminal), terminal.observe)
     if walk.pairs:
-        inform("Measured: " + "; ".join(f"{load:.6g}, {reading:.6g}" for load, reading in walk.pairs))
+        pairs = "; ".join(f"{load:.6g}, {reading:.6g}" for load, reading in walk.pairs)
+        inform(f"Measured ({'torque, angle' if request.what == WIND_UP else 'load, reading'}): {pairs}")
     if stop.status != "completed":
         raise DeviceError(f"The calibration was not finished, and nothing was stored. {stop.reason}")
     warn([stop.reason] if stop.reason else [])

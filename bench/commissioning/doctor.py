@@ -104,7 +104,7 @@ def _calibrations(stand: Stand) -> Iterator[Finding]:
 
 
 def _calibration(name: str, calibration: Calibration) -> Finding:
-    mend = "Run `rigbench calibrate`, or enter its certificate's date, due date and accuracy in the rig file."
+    mend = f"Run `rigbench calibrate {name}`, or enter its certificate's dates and accuracy in the rig file."
     if calibration.due is None:
         return Finding(name, "calibration", "warning", "none with a due date is on record", mend)
     days = (calibration.due - datetime.date.today()).days

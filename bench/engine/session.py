@@ -234,10 +234,13 @@ class Session:
         ]
         for loop in self.actuators.values():
             self.note("stopped", device=loop.name, confirmed=loop.stop_confirmed, **loop.status.details)
-        moved = any(loop.started_s is not None for loop in self.actuators.values())
-        if moved and self.latch.stop and self.latch.stop.status != "completed":
-            self._keep_last_seconds()
-            warnings += self._still_loaded()
+        if any(loop.started_s is not None for loop in self.actuators.values()):
+            cut_short = self.latch.stop is not None and self.latch.stop.status != "completed"
+            if cut_short:
+                self._keep_last_seconds()
+            # On a stand that spins, the torque after an orderly halt is only that of slowing down.
+            if cut_short or not any(m.unit == "rpm" for m in self.monitors.values()):
+                warnings += self._still_loaded()
         self.recorder.close()
         return warnings
 

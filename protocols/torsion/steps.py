@@ -69,11 +69,9 @@ def _proof(station: Station, twister: Twister, recipe: Torsion) -> End | None:
 
 def _read_dials(station: Station) -> None:
     """Each pair of readings is on disk before the next is asked for."""
-    limit_nm = station.limit("torque")
-    station.confirm(
-        f"Specimen fitted, both dials at zero? You drive the machine: stay below {limit_nm:g} N·m."
-    )
     station.step("Reading the dials")
+    limit = f"{_dial_limit(station):.4g} {units.pretty(station.machine.dial_unit)}"
+    station.confirm(f"Specimen fitted, both dials at zero? You drive the machine: stay below {limit}.")
     angle_deg = None
     for number in count(1):
         angle = station.ask_number(f"angle_{number}", f"Angle {number} (empty when the test is over)", "deg")
@@ -91,10 +89,13 @@ def _read_dials(station: Station) -> None:
     station.note("end", cause="break" if broke else "done")
 
 
+def _dial_limit(station: Station) -> float:
+    return units.convert(station.limit("torque") or math.inf, "N*m", station.machine.dial_unit)
+
+
 def _ask_torque(station: Station, key: str, question: str) -> float | None:
     """In N·m. What the machine cannot have reached must be typed a second time."""
-    dial = station.machine.dial_unit
-    most = units.convert(station.limit("torque") or math.inf, "N*m", dial)
+    dial, most = station.machine.dial_unit, _dial_limit(station)
     value = station.ask_number(key, question, dial)
     if value is not None and abs(value) > DIAL_MARGIN * most:
         doubt = f"{value:g} is beyond the machine's limit of {most:.4g} {units.pretty(dial)}"

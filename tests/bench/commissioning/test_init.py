@@ -21,7 +21,8 @@ def test_every_recipe_fits_the_rig_of_its_stand(written):
     for path in written["recipes"]:
         recipe = load_recipe(path)
         assert fit(recipe, rigs.get(f"rig-{recipe.procedure.stand}", rigs["rig"])).devices
-    assert fit(load_recipe("insert-torsion"), rigs["rig-by-hand"]).by_hand
+    by_hand = fit(load_recipe("insert-torsion"), rigs["rig-by-hand"])
+    assert by_hand.by_hand and by_hand.machine.dial_unit == "kgf*m"
     assert all("#" in Path(path).read_text(encoding="utf-8") for path in written["rigs"] + written["recipes"])
 
 

@@ -39,6 +39,12 @@ def test_a_stop_at_the_unload_question_keeps_the_verdict_and_warns_of_the_load()
     assert "Ctrl+C" in bench.warnings[1]
 
 
+def test_a_protocol_that_ends_well_but_under_load_is_warned_of():
+    bench = Bench()
+    assert after_the_measurement(bench, lambda _: bench.latch.trip("completed")).status == "completed"
+    assert "torque still reads 200 N·m" in bench.warnings[0]
+
+
 def test_a_stop_while_unloading_aborts():
     bench = Bench()
 
