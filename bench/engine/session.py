@@ -24,7 +24,9 @@ from protocols.record import BEFORE_STOP
 
 FIRST_SAMPLE_S = 5.0
 PATIENCE_S = 5.0
-"""Added to every deadline while the operator is asked and nothing is powered, for a busy PC."""
+"""How long a busy PC may miss deadlines while the operator is asked and nothing is powered."""
+CAUGHT_UP_S = 0.2
+"""They must then hold for this long: a sensor's backlog may show only with its second block."""
 BARELY_BEGUN_S = 0.25
 LOADED_SHARE = 0.02
 """Of its limit. A larger torque after a stop is worth a warning to whoever opens the grips."""
@@ -58,7 +60,7 @@ class Session:
         self.wall_clock = time.time
         self._wall_offset_s = time.time() - self.zero_s
         self._feedback: Check | None = None
-        self._supervised_s = math.inf
+        self._supervised_s, self._on_time_s, self._late_s = math.inf, self.zero_s, -math.inf
         self._asking = False
 
     def note(self, kind: str, /, **data: Any) -> None:
@@ -144,8 +146,7 @@ class Session:
         """Trip unless every reading is fresh, the disk takes data, and the shaft follows the drive."""
         now = now_s()
         if not self.stand.by_hand:  # There, a stop would protect nothing and only cost the specimen.
-            if late := self._overdue(now, PATIENCE_S if self._asking and not self.moving else 0.0):
-                self.latch.fault(*late)
+            self._check_deadlines(now)
             self._check_clock()
         self._supervised_s = max(self._supervised_s, now)
         if loop and loop.is_drive and self._feedback:
@@ -153,15 +154,23 @@ class Session:
             if wrong:
                 self.latch.fault(loop.name, wrong)
 
-    def _overdue(self, now: float, patience_s: float = 0.0) -> tuple[str, str] | None:
+    def _check_deadlines(self, now: float) -> None:
+        if (late := self._overdue(now)) is None:
+            self._on_time_s = now
+        elif self._asking and not self.moving and now - self._on_time_s < PATIENCE_S:
+            self._late_s = now
+        else:
+            self.latch.fault(*late)
+
+    def _overdue(self, now: float) -> tuple[str, str] | None:
         """Who has missed a deadline, and how. When this process has paused, all others only seem to."""
-        if (pause_s := now - self._supervised_s) > self.rig.safety.silence_s + patience_s:
+        if (pause_s := now - self._supervised_s) > self.rig.safety.silence_s:
             return "controller", f"it was frozen for {pause_s:.1f} s. Close other programs on this PC"
         for name, monitor in self.monitors.items():
-            if monitor.is_silent(now - patience_s):
+            if monitor.is_silent(now):
                 silence = f"{name} is silent: no sample for {now - monitor.delivered_s:.2f} s"
                 return monitor.device, f"{silence}. Check the device's power and cable"
-        if self.recorder.is_stalled(now - patience_s):
+        if self.recorder.is_stalled(now):
             return "disk", "it has stalled and takes no data. Store runs on a healthy local disk"
         for loop in tuple(self.actuators.values()):
             if loop.hangs(now):
@@ -182,7 +191,7 @@ class Session:
         self._asking = True
         try:
             yield
-            while self._overdue(now_s()) and not self.latch.stop:
+            while not self.latch.stop and (self._overdue(now_s()) or now_s() - self._late_s < CAUGHT_UP_S):
                 time.sleep(0.005)
         finally:
             self._asking = False

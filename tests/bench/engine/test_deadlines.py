@@ -59,7 +59,9 @@ def test_a_sensor_may_pause_while_the_operator_is_asked_but_must_be_back_before_
     def pause():
         bench.sensor.read = lambda: time.sleep(0.01)
         time.sleep(0.55)
-        if returns:
+        if returns:  # With a backlog, whose age shows in the second block.
+            for changes in ({}, *[{"received_s": time.perf_counter() - 0.5}] * 5):
+                bench.sensor.script.put(changes)
             threading.Timer(0.05, setattr, [bench.sensor, "read", read]).start()
 
     assert bench.run(turn, Distracted(pause)).status == status
