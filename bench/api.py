@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from bench.engine.interrupts import COMMAND
 from bench.engine.latch import Latch
 from bench.engine.operator import Observer, Operator, Unattended
 from bench.engine.runner import Job, run_test
+from bench.notebook import Notebook
 from bench.simulator import SIM, open_rig, specimen_for
 from bench.store.record import StoredRun
 from bench.store.store import Store
@@ -57,10 +59,11 @@ def run(
     stand = loaded.procedure.stand
     if str(rig) == SIM:
         specimen = specimen or specimen_for(stand, (named["sample"], named.get("group")))
-    latch, log = Latch(), Path(traffic) if traffic else None
-    with open_rig(rig, [stand], specimen, seed) as opened, traffic_log.recording(log):
+    latch, log, notebook = Latch(), Path(traffic) if traffic else None, Notebook()
+    person = person or (notebook if notebook.present() else Terminal())
+    with closing(notebook), open_rig(rig, [stand], specimen, seed) as opened, traffic_log.recording(log):
         attended = not yes or opened.stand(stand).by_hand
-        operator = Unattended(typed, yes, (person or Terminal()) if attended else None)
+        operator = Unattended(typed, yes, person if attended else None)
         job = Job(loaded, opened, _store(store), named, override_calibration)
         summary = run_test(job, operator, observer, latch)
     if latch.signal and not COMMAND.active:

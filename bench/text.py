@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -46,3 +47,12 @@ def unique(names: Iterable[str]) -> list[str]:
 def encodable(text: str) -> str:
     """With the halves of letters spelt out that a file name or a command line can hold, and UTF-8 cannot."""
     return text.encode("utf-8", "backslashreplace").decode()
+
+
+def utc_text(moment: datetime) -> str:
+    """As the store holds a time, and sorts by it. One with no zone is local, where the system knows that."""
+    try:
+        moment = moment.astimezone(UTC)
+    except (OSError, OverflowError, ValueError):  # Windows has no local time before 1970.
+        moment = moment.replace(tzinfo=UTC)
+    return moment.isoformat(timespec="milliseconds")

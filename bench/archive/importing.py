@@ -19,11 +19,13 @@ from bench.store.folder import LABELS, RunFolder
 from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
 from bench.store.writer import Piece, RunWriter
-from bench.text import slug
+from bench.text import slug, utc_text
 
 SIGNALS_ONLY = "import"
 """The protocol of a run that was imported without an analysis."""
 _BLOCK = 1 << 18
+_EARLIEST_S = 2 * 86400
+"""A logger with no clock dates its files from 1970, whose first day Windows cannot show in local time."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Importer:
     def _meta(self, table: Table) -> dict[str, Any]:
         path = table.path
         labels = {**self.labels, "sample": self.labels.get("sample") or path.stem}
-        started = self.started or datetime.fromtimestamp(path.stat().st_mtime)
+        changed = datetime.fromtimestamp(max(path.stat().st_mtime, _EARLIEST_S), UTC)
         imported = {
             "file": f"original.{slug(path.suffix) if path.suffix else 'txt'}",
             "checksum": disk.checksum(path),
@@ -78,7 +80,7 @@ class Importer:
             "labels": labels,
             "protocol": self.analyzer.kind if self.analyzer else SIGNALS_ONLY,
             "simulated": is_simulated(table),
-            "started": started.astimezone(UTC).isoformat(timespec="milliseconds"),
+            "started": utc_text(self.started or changed),
             "source": str(path),
             "imported": imported,
         }

@@ -4,15 +4,17 @@ Each pool yields an item with its result as soon as that is known. A bad item, o
 gives `{"error": ...}` and stops nothing else.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -61,7 +63,8 @@ def _until_broken(
         try:
             while waiting or running:
                 while waiting and len(running) < 2 * workers:
-                    running[pool.submit(attempt, work, waiting[0])] = waiting[0]
+                    with _ctrl_c_held():
+                        running[pool.submit(attempt, work, waiting[0])] = waiting[0]
                     waiting.popleft()
                 # Without a timeout, Windows would not deliver Ctrl+C.
                 for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
@@ -90,6 +93,16 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
             del os.environ[name]
 
 
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A worker that is started meanwhile inherits this, and so prints no traceback while Python starts."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
 def _start_worker() -> None:
     """Ctrl+C is the parent's to handle, and a worker does not outlive it."""
 
@@ -109,6 +122,7 @@ def on_cluster(work: Work, items: Sequence[str], scheduler: str) -> Results:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "rigbench[dask]".') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs a lost scheduler as a traceback.
     try:
         get_address_host_port(scheduler)  # A Client that fails on its address hangs when it is collected.
         client = Client(scheduler, timeout=10, set_as_default=False)

@@ -91,8 +91,8 @@ def to_matlab(path: Path, content: Content) -> None:
     """A struct for each signal, with `values`, `name`, `unit`, `rate_hz` and `start_s`; and `run_info`."""
 
     def fields(signal: Signal) -> Value:
-        stated = {key: value for key in ("unit", "rate_hz") if (value := getattr(signal, key))}
-        return {"values": signal.samples, "name": signal.name, "start_s": signal.start_s, **stated}
+        stated = {key: getattr(signal, key) for key in ("name", "start_s", "unit", "rate_hz")}
+        return {"values": signal.samples} | {key: value for key, value in stated.items() if value is not None}
 
     write_matlab(
         path, [("run_info", content.about), *((each.name, fields(each)) for each in content.signals)]

@@ -1,7 +1,9 @@
 """Rows as CSV and XLSX, in which users' text never becomes a formula."""
 
 import csv
+import io
 import math
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -39,23 +41,36 @@ def check_fits_xlsx(rows: int, columns: int) -> None:
         )
 
 
-def write_xlsx(path: Path, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
-    import xlsxwriter
+class _Buffer(io.BytesIO):
+    def close(self) -> None:
+        """Never: after a full disk, XlsxWriter leaves a zip open that writes here when it is collected."""
 
-    with (
-        path.open("wb") as file,
-        xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as book,
-    ):
+
+def write_xlsx(path: Path, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    packed = _Buffer()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        book = Workbook(packed, {"constant_memory": True, "use_zip64": True, "tmpdir": scratch})
         bold = book.add_format({"bold": True})
         for name, (header, rows) in sheets.items():
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
-            for column, heading in enumerate(header):
-                sheet.set_column(column, column, min(40, max(14, len(heading) + 2)))
-                sheet.write_string(0, column, _xml_text(heading), bold)
-            for line, row in enumerate(rows, 1):
-                for column, value in enumerate(row):
-                    _write_cell(sheet, line, column, value)
+            _write_sheet(book.add_worksheet(name), header, rows, bold)
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None
+    path.write_bytes(packed.getbuffer())
+
+
+def _write_sheet(sheet: Any, header: Sequence[str], rows: Rows, bold: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    for column, heading in enumerate(header):
+        sheet.set_column(column, column, min(40, max(14, len(heading) + 2)))
+        sheet.write_string(0, column, _xml_text(heading), bold)
+    for line, row in enumerate(rows, 1):
+        for column, value in enumerate(row):
+            _write_cell(sheet, line, column, value)
 
 
 def _write_cell(sheet: Any, line: int, column: int, value: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from analysis.errors import InputError
 from bench.cli.analyze import KINDS, AnalysisCommand, expand
 from bench.cli.common import Exit, LazyGroup, json_option, key_values, print_json, say, store_option, warn
 from bench.cli.many import pool_options, report_errors, run_batch
@@ -56,6 +57,12 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
         from bench.archive.batch import Batch
         from bench.archive.importing import Importer
 
+        if sources[0] in KINDS and not Path(sources[0]).exists():
+            raise InputError(
+                f"Name the analysis first, and its options after it: import {sources[0]} FILE ..."
+            )
+        if date and not 1970 < date.year < 3000:
+            raise InputError(f"--date cannot be in the year {date.year}. Give one after 1970.")
         named = {key: value for key in LABELS if (value := given.pop(key))}
         analyzer = analysis.analyzer(store, given) if analysis else None
         reading = analyzer.reading if analyzer else take_reading(given)

@@ -30,7 +30,7 @@ _PIECE = 100
 
 command = LazyGroup(
     "runs",
-    help="The archive. A RUN is its ID, a piece of its ID, its folder, or `last`.",
+    help="The archive. A RUN is its ID, a piece of its ID, its sample, its folder, or `last`.",
     lazy={
         "export": ("Write runs' signals, or a summary table, in an open format.", "runs_export"),
         "reanalyze": ("Analyse runs again, keeping the earlier results.", "runs_reanalyze"),
@@ -190,11 +190,16 @@ def amend(
     folder = Store(store).find(run)
     changes = {key: value or None for key, value in labels.items()}
     folder.amend(by=operator, note=note, labels=changes, valid=None if invalid is None else not invalid)
-    write_report(folder)
+    summary = folder.summary()
+    try:
+        write_report(folder)
+    except InputError as error:
+        summary["warnings"].append(f"The change is stored, but the report is as it was. {error}")
+        warn(summary["warnings"][-1:])
     if as_json:
-        print_json(folder.summary())
+        print_json(summary)
     else:
-        say(headline(folder.summary()))
+        say(headline(summary))
     return Exit.DONE
 
 

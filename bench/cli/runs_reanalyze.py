@@ -48,7 +48,10 @@ def command(
         print_json({"runs": results, **counts, "resumed": batch.resumed, "warnings": batch.warnings})
     else:
         if changed:
-            rows = [(run["run_id"], run["previous_verdict"], run["verdict"]) for run in changed]
+            rows = [
+                (run["run_id"], run["previous_verdict"], run["verdict"] if run["valid"] else "invalid")
+                for run in changed
+            ]
             print_table(("Changed results", "Verdict was", "Verdict is"), rows)
         say(f"{len(results) - failed} of {len(results)} runs analysed again; {len(changed)} changed.")
     return Exit.BAD_INPUT if failed else Exit.DONE

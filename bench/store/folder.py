@@ -13,6 +13,7 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.store import disk
 from bench.store.index import Index, index_path
+from bench.text import utc_text
 
 FORMAT = 1
 META, EVENTS, SIGNALS, REPORT = "run.json", "events.jsonl", "signals.tdms", "report.html"
@@ -23,7 +24,7 @@ NOT_ANALYSED = "The signals are stored, but not yet their results. `rigbench rep
 
 
 def now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
+    return utc_text(datetime.now(UTC))
 
 
 def program_version() -> str:
@@ -241,6 +242,9 @@ class RunFolder:
                 yield
         except Timeout:
             raise InputError(f"The run {self.run_id} is in use. Try again when it has ended.") from None
+        except PermissionError as error:
+            cause = f"The run {self.run_id} cannot be changed: {error.strerror}"
+            raise InputError(f"{cause}. Merge it into a store that you may write to.") from error
         self._forget()
 
     def _recover(self) -> None:

@@ -5,11 +5,11 @@ import os
 import sqlite3
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from bench.text import encodable
+from bench.text import encodable, utc_text
 
 _VERSION = 1
 _OPENING = '{"path": "'
@@ -60,7 +60,7 @@ class Filter:
         tests: dict[str, object] = {f'"{name}" = ?': getattr(self, name) for name in _COLUMNS}
         tests["instr(words, ?)"] = self.text and self.text.casefold()
         for test, moment in (("started >= ?", self.since), ("started < ?", self.until)):
-            tests[test] = moment and moment.astimezone(UTC).isoformat(timespec="milliseconds")
+            tests[test] = moment and utc_text(moment)
         used = {test: _storable(value) for test, value in tests.items() if value is not None}
         return " AND ".join(used) or "1", list(used.values())
 
@@ -128,5 +128,5 @@ class Index:
         where, values = which.sql()
         query = f"SELECT summary FROM runs CROSS JOIN summaries USING (id) WHERE {where}"
         opening = (_OPENING + json.dumps(f"{store}{os.sep}")[1:-1]).encode()
-        rows = self._db.execute(f"{query} ORDER BY started DESC LIMIT ?", [*values, limit or -1])
+        rows = self._db.execute(f"{query} ORDER BY started DESC LIMIT ?", [*values, min(limit or -1, 2**62)])
         return [opening + rest for (rest,) in rows]

@@ -31,6 +31,9 @@ class StoredRun:
         self.started = datetime.fromisoformat(folder.meta["started"])
         self.machine = Machine.model_validate(folder.meta.get("machine", {}))
 
+    def __repr__(self) -> str:
+        return f"<run {self.run_id}: {self.summary['verdict'] or self.summary['status']}>"
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What `rigbench run --json` gives."""

@@ -29,7 +29,7 @@ class Store:
         """About the folders that the last query could not read."""
 
     def find(self, name: str | Path) -> RunFolder:
-        """A run by its folder, its ID, or a piece of its ID that no other has; `last` is the newest."""
+        """A run by its folder or ID, or by a sample or a piece of an ID that no other has, or `last`."""
         return RunFolder(self.locate(name))
 
     def locate(self, name: str | Path) -> Path:
@@ -38,10 +38,10 @@ class Store:
             folder = folder.parent if folder.name == META else folder
             if _holds(folder, META):
                 return folder
-        if name == "last":
-            matches = [Path(run["path"]).name for run in self.list(limit=1)]
-        else:
-            matches = [path.name for path in self.run_paths(str(name))] if str(name) else []
+        named = self.list(limit=1) if name == "last" else self.list(Filter(sample=str(name)))
+        matches = sorted(Path(run["path"]).name for run in named)
+        if not matches and name not in ("", "last"):
+            matches = [path.name for path in self.run_paths(str(name))]
         if not matches:
             raise InputError(f"There is no run {str(name)!r} in {self.path}. See `rigbench runs list`.")
         if len(matches) > 1:

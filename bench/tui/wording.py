@@ -7,10 +7,10 @@ from bench.tui.widgets.text import literal
 
 _ENDINGS = {"completed": "DONE", "aborted": "STOPPED", "fault": "FAULT", "interrupted": "INTERRUPTED"}
 _NEXT = {
-    "aborted": "Mend the cause, if there is one. The specimen may still be loaded: jog back (F3) before you "
-    "touch it, and test it again only if it took no harm.",
+    "aborted": "The specimen may still be loaded: jog back (F3) before you touch it, and test it again only "
+    "if it took no harm.",
     "fault": "The bench is at fault, not the part. Mend what is named above, wait for ✓ at every device, and "
-    "test again. The specimen may still be loaded. If the fault returns, have `rigbench doctor` run.",
+    "test again. The specimen may still be loaded. If the fault returns, check the rig with rigbench doctor.",
 }
 _DECISIONS = {
     "accept": ("ACCEPTED", "bold reverse $text-success"),

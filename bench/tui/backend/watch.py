@@ -77,6 +77,8 @@ class Watch:
             if station.elapsed_s - began_s > LONGEST_JOG_S:
                 return f"The jog ended after {LONGEST_JOG_S:g} s. Let go, and press again."
             if newer := self._pending():
+                if newer[-1]["do"] == "tare":
+                    self.take(newer[-1])
                 if any(other != order for other in newer):
                     break
                 pressed_s = station.elapsed_s

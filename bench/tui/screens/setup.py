@@ -235,6 +235,7 @@ class Setup(Page):
         def opened(name: str | None) -> None:
             if name:
                 self.query_one("#lot", Input).value = name
+                self.query_one("#sample").focus()
 
         if self.recipe:
             self.app.push_screen(NewLot(self.recipe["source"], self.query_one("#lot", Input).value), opened)

@@ -74,6 +74,8 @@ def test_an_import_that_cannot_be_analysed_stores_nothing_unless_only_signals_ar
 ):
     (path := tmp_path / "x.txt").write_text("1.5 2\n2.5 3\n", encoding="utf-8")
     assert cli("import", "torsion", path, "--store", store).status == 2
+    assert "analysis first" in cli("import", "--store", store, "torsion", path).err
+    assert "after 1970" in cli("import", path, "--date", "1960-01-01", "--store", store).err
     assert Store(store).run_paths() == []
     assert cli("import", path, "--rate", "10", "--store", store, "--json").json["protocol"] == "import"
     assert cli("inspect", "last", "--store", store, "--json").json["channels"][1]["rate_hz"] == 10

@@ -1,4 +1,5 @@
 import csv
+import errno
 import zipfile
 
 import numpy as np
@@ -130,3 +131,13 @@ def test_an_earlier_export_can_be_kept(cli, store, stored, tmp_path):
         cli("runs", "export", *more, "--keep-existing", "-o", tmp_path / "out", "--store", store)
     signals = {f"{name}{part}-SIMULATED.csv" for part in ("", "-2", "-twist")}
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"runs.csv", "runs-2.csv", *signals}
+
+
+def test_a_workbook_that_the_disk_refuses_gives_a_message(cli, store, stored, tmp_path, monkeypatch):
+    def full(book):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    stored("A1")
+    monkeypatch.setattr("xlsxwriter.Workbook._store_workbook", full)
+    result = cli("runs", "export", "-o", tmp_path / "x.xlsx", "--store", store)
+    assert (result.status, "Make room" in result.err, list(tmp_path.iterdir())) == (2, True, [store])

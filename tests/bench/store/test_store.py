@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -180,6 +181,14 @@ def test_a_kill_between_new_results_and_their_checksum_leaves_a_sound_run(tmp_pa
     run.add_results(Outcome())
     (run.path / "results-2.json").write_bytes(b"{}")
     assert run.verify() == ["results-2.json has changed"]
+
+
+def test_a_run_is_named_by_its_sample_before_any_piece_of_an_id(tmp_path):
+    run, _ = store_run(tmp_path, "A1"), store_run(tmp_path, "A10")
+    assert Store(tmp_path).locate("A1") == run.path
+    run.amend(labels={"sample": "Вал №3"})
+    assert Store(tmp_path).locate("Вал №3") == run.path
+    assert len(Store(tmp_path).list(Filter(since=datetime.min, until=datetime.max), limit=10**20)) == 2
 
 
 def test_a_piece_of_an_id_names_only_runs(tmp_path):

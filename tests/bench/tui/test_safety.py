@@ -67,6 +67,12 @@ def test_a_jog_ends_by_itself_and_before_it_harms_the_specimen(sim, tmp_path):
         assert said("tare").startswith("Zeroed")
         assert said("jog", sense=1, speed="slow") == "The jog has ended."
         assert sim.last_driven()
+        time.sleep(0.3)
+        state.said = ""
+        link.send("jog", sense=-1, speed="slow")
+        until(lambda: state.motion == "moving" or state.said)
+        link.send("tare")
+        until(lambda: state.said.startswith("Zeroed"))
         assert "torque rose" in said("jog", repeat=True, sense=1, speed="fast")
         assert watch.FITTING_SHARE * 500 <= max(line["torque_nm"] for line in sim.trace()) < 120
     finally:
