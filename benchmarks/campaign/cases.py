@@ -20,7 +20,7 @@ class Test:
 
 
 TESTS = {
-    "torsion": Test("insert-torsion", 1.8, ("speed=2 rpm",)),
+    "torsion": Test("insert-torsion", 2.3, ("speed=2 rpm",)),
     "bearing": Test("bearing-6205", 1.5, ("positions=1", "faces=1", "measure=1 s"), ("motor-reversed",)),
     "gear": Test(
         "gear-pair", 2.5, ('steps=[{speed="1800 rpm", load="20 N*m"}]', "run_up="), ("motor-reversed",)
