@@ -85,6 +85,8 @@ def band_levels(samples: Samples, rate_hz: float, rpm: float, quantity: Quantity
         each.append(gains @ (power * to_velocity))
     if not each:
         raise InputError(f"Levels need {size / rate_hz:.2f} s without a gap, and this record has none.")
+    if not np.isfinite(total).all():
+        raise InputError("The signal is out of all scale.")
     velocity = total / len(each)
     reached = (edges["low"][0], min(edges["high"][1], REACH * rate_hz))
     return Levels(
@@ -130,6 +132,8 @@ class Shape:
     """3 for Gaussian noise, 1.5 for a sine."""
     clipped: bool
     """It dwells at its extreme, as the output of an overloaded amplifier does."""
+    held: int
+    """The most samples in a row that have one value, as where a sensor has dropped out."""
 
 
 def shape(samples: Samples) -> Shape | None:
@@ -143,13 +147,14 @@ def shape(samples: Samples) -> Shape | None:
     mean = total / count
     peak = max(highest - mean, mean - lowest)
     second = fourth = 0.0
-    dwelling = 0
+    dwelling = held = 0
     for block in _blocks(samples):
         squares = ((block - mean) / peak) ** 2
         second, fourth = second + float(squares.sum()), fourth + float(squares @ squares)
+        held = max(held, int(np.diff(np.flatnonzero(np.diff(block, prepend=np.inf, append=np.inf))).max()))
         for extreme in (block == lowest, block == highest):
             dwelling += int(np.count_nonzero(extreme[2:] & extreme[1:-1] & extreme[:-2]))
-    return Shape(math.sqrt(count / second), count * fourth / second**2, bool(dwelling >= 3))
+    return Shape(math.sqrt(count / second), count * fourth / second**2, bool(dwelling >= 3), held)
 
 
 def _blocks(samples: Samples) -> Iterator[Array]:

@@ -21,6 +21,7 @@ class Reading:
     rpm: float
     """The speed that the bands are scaled to."""
     rate_hz: float
+    duration_s: float
     quantity: Quantity | None
     levels: Levels | None
     shape: Shape | None
@@ -84,8 +85,9 @@ def read(
         warnings.append(
             f"{signal.name} never changes, so it has no levels. Check the sensor and the channel."
         )
+    rate_hz, quantity = signal.rate_hz, quantity_of(signal.unit)
     return Reading(
-        name or signal.name, rpm, signal.rate_hz, quantity_of(signal.unit), levels, found, diagnosis, warnings
+        name or signal.name, rpm, rate_hz, len(signal) / rate_hz, quantity, levels, found, diagnosis, warnings
     )
 
 

@@ -11,9 +11,9 @@ import click
 
 from analysis import units
 from analysis.bearing.assessment import Specification, assess, conclude
+from analysis.bearing.doubts import doubts
 from analysis.bearing.geometry import Orders
-from analysis.bearing.levels import at_speed
-from analysis.bearing.reading import Reading, Scaled, read
+from analysis.bearing.reading import Scaled, read
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Signal
@@ -51,13 +51,9 @@ def analyse(
     outcome, findings = assess([reading], specification)
     if reading.quantity is None:
         outcome.warnings.append("For levels, give --unit (such as g or mm/s), or --sensitivity for volts.")
-    clipped = "The signal is clipped, so its levels and crest factor are too low."
-    if reading.shape and reading.shape.clipped:
-        outcome.warnings.append(clipped)
-        findings.append(("inconclusive", clipped))
-    if off_speed := _off_speed(reading):
-        outcome.warnings.append(off_speed)
-        findings = [("inconclusive", off_speed)]
+    flaws = list(doubts(reading))
+    outcome.warnings += flaws
+    findings = [("inconclusive", text) for text in flaws] or findings
     if specification.limits_um_s:
         conclude(outcome, findings)
     return outcome
@@ -88,17 +84,6 @@ def _stated_rpm(table: Table) -> float:
         if len(stated) == 1 and _LEAST_RPM <= (rpm := units.parse(str(stated[0]), "rpm")) <= _MOST_RPM:
             return rpm
     raise InputError("Give the speed of the inner ring with --rpm.")
-
-
-def _off_speed(reading: Reading) -> str | None:
-    """Why the levels were not taken at the stated speed, if the signal itself says so."""
-    seen = reading.diagnosis.other_rpm or reading.diagnosis.rpm
-    if reading.levels is None or at_speed(seen, reading.rpm):
-        return None
-    return (
-        f"The signal shows {seen:.0f} rpm, outside +1 % and −2 % of the stated {reading.rpm:g} rpm, "
-        "for which the bands and any class are given."
-    )
 
 
 def _tables(path: Path | None) -> Tables:

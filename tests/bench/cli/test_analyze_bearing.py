@@ -59,8 +59,22 @@ def test_a_band_out_of_reach_is_null_with_the_reason_and_cannot_pass(analyse):
 @pytest.mark.parametrize(("rpm", "verdict"), [(1790, "pass"), (1745, "inconclusive"), (1570, "inconclusive")])
 def test_a_quiet_bearing_does_not_pass_at_too_low_a_speed(analyse, rpm, verdict):
     values = shaft(rpm) + tone(4 * rpm / 60, 0.3, 2) + noise()
-    answer = analyse(values, *BEARING, "--unit", "um/s", "--require", "V")
+    answer = analyse(20 * values, *BEARING, "--unit", "um/s", "--require", "V")
     assert answer.json["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (np.append(tones(0), np.zeros(50_000)), "stands still"),
+        (tones(0) / 1000, "as quiet as"),
+        (tones(0)[:9000], "0.5 s"),
+        (np.clip(9 * tones(0), -1e-3, 1e-3), "clipped"),
+    ],
+)
+def test_a_bad_measurement_neither_passes_nor_fails(analyse, values, words):
+    answer = analyse(values, *BEARING, "--unit", "m/s", "--require", "V").json
+    assert answer["verdict"] == "inconclusive" and words in answer["reason"]
 
 
 def test_a_users_own_bearing_and_class(analyse, tmp_path):
