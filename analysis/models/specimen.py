@@ -111,7 +111,7 @@ def parameter_named(model: Model, key: str) -> Parameter:
 
 
 def unit_of(parameter: Parameter) -> str | None:
-    return "rpm" if parameter.name == "rpm" else units.split(parameter.name)[1]
+    return {"rpm": "rpm", "hours_run": "h"}.get(parameter.name) or units.split(parameter.name)[1]
 
 
 def read_value(parameter: Parameter, key: str, written: Any) -> tuple[Any, float]:

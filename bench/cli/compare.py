@@ -13,6 +13,9 @@ from bench.cli.selecting import select, selecting_options, share
 
 if TYPE_CHECKING:
     from analysis.outcome import Outcome
+    from bench.comparison.selection import Selection
+
+_LARGEST_SHARE = 2.0
 
 
 @click.command("compare")
@@ -57,9 +60,9 @@ def command(
         group.specimen = Specimen.from_table(table) if table else group.specimen
     relative = margin is not None and margin.strip().endswith("%") and selection.unit != "%"
     question = Question(
-        at_least=_amount(requirement, selection.unit, "--requirement"),
-        at_most=_amount(at_most, selection.unit, "--at-most"),
-        margin=None if relative else _amount(margin, selection.unit, "--margin"),
+        at_least=_amount(requirement, selection, "--requirement"),
+        at_most=_amount(at_most, selection, "--at-most"),
+        margin=None if relative else _amount(margin, selection, "--margin"),
         margin_share=share(margin, "--margin") if margin and relative else None,
         scatter=None if scatter is None else share(scatter, "--scatter"),
     )
@@ -74,8 +77,12 @@ def command(
     return Exit.DONE
 
 
-def _amount(text: str | None, unit: str | None, option: str) -> float | None:
-    return None if text is None else amount(text, unit, option)
+def _amount(text: str | None, selection: "Selection", option: str) -> float | None:
+    if text is None:
+        return None
+    if "%" in text and not selection.unit and selection.groups[0].sample.values.mean() > _LARGEST_SHARE:
+        raise InputError(f"{option}: the values have no unit, and are no shares of 1. Leave out the %.")
+    return amount(text, selection.unit, option)
 
 
 def _print(outcome: "Outcome") -> None:

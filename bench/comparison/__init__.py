@@ -19,6 +19,8 @@ from bench.store.store import Store
 
 __all__ = ["Question", "compare_runs", "compare_selection", "write_report"]
 
+SCATTER = "scatter of the specimens"
+
 
 def compare_runs(
     store: Store,
@@ -75,7 +77,7 @@ def mean_of(group: Group) -> Reading:
     if normal is None:
         return Reading(Budget(float(sample.values.mean()), group.instrument), at_least=not sample.complete)
     (low, high), dof = normal.mean_interval(), len(sample.broken) - 1
-    scatter = Component("scatter of the specimens", (high - low) / 2 / stdtrit(dof, 0.975), dof=dof)
+    scatter = Component(SCATTER, (high - low) / 2 / stdtrit(dof, 0.975), dof=dof)
     return Reading(Budget(normal.mean, [scatter, *group.instrument]))
 
 

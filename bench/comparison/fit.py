@@ -11,7 +11,7 @@ from analysis.models.specimen import Specimen
 from analysis.outcome import Outcome
 from analysis.statistics.normal import fit_normal
 from analysis.uncertainty import Budget, Component
-from bench.comparison import in_unit, mean_of
+from bench.comparison import SCATTER, in_unit, mean_of
 from bench.comparison.selection import Selection
 
 
@@ -63,7 +63,10 @@ def _prediction(mean: Budget, variation: float | None, dof: float) -> dict[str, 
     """Intervals for the new design's mean, and for one part of it with the old design's relative scatter."""
     if variation is None:
         return {"value": mean.value, **dict.fromkeys(("ci_low", "ci_high", "part_low", "part_high"))}
-    one = Budget(mean.value, [*mean.components, Component("one part", variation * mean.value, dof=dof)])
+    # The mean's scatter and the part's come from one estimate, so they share its degrees of freedom.
+    of_mean = (part.contribution for part in mean.components if part.source == SCATTER)
+    scatter = Component(SCATTER, math.hypot(variation * mean.value, *of_mean), dof=dof)
+    one = Budget(mean.value, [scatter, *(part for part in mean.components if part.source != SCATTER)])
     return {
         "value": mean.value,
         "ci_low": mean.value - mean.expanded,

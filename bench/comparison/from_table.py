@@ -27,6 +27,8 @@ _UNBROKEN = _any_of(
 _BROKEN = _any_of("broken?|failed|fractured", "разрушен|сломан")
 _ABORTED = _any_of("abort|interrupted|invalid|stopped by|прерван", r"(fault|void)\s*($|[:;,(])")
 """A note such as `void at the root` or `faulty print` tells of the specimen, not of the test."""
+_SUBJECT = re.compile(r"^(the )?(test|run|specimen|sample|part) (was )?", re.IGNORECASE)
+_BROKE = _any_of(r"\b(broke|fractured)\b")
 _STATUS = _any_of("status|outcome|result|state|notes?|remarks?|comments?", "статус|результат|примечани[ея]")
 _LABEL = _any_of(r"(sample|specimen|serial|part)([ _-]?(id|no\.?|name|number))?", "id", "образец")
 _BATCH = _any_of("batch", "lot", "партия")
@@ -60,6 +62,8 @@ def select_rows(table: Table, names: Sequence[str], layout: Layout) -> Selection
         for column in columns:
             rows = _Rows(table, column, Layout(), selection, recognise=False)
             selection.groups.append(rows.group(column.name, [i for i, x in enumerate(rows.cells) if x]))
+        if selection.unit and (bare := [column.name for column in columns if not _unit(column)]):
+            selection.warnings.append(f"Numbers with no unit in {bare[0]!r} are taken as {selection.unit}.")
         return selection
     by = None if layout.by is None else table.column(layout.by, "--by")
     value = _value_column(table, layout.value, by)
@@ -90,7 +94,9 @@ def _selection(table: Table, column: Column, title: str = "") -> Selection:
 
 
 def _unit(column: Column) -> str | None:
-    return (column.signal.unit if column.signal else None) or units.split(column.name.lower())[1]
+    return (column.unit if column.signal is None else column.signal.unit) or units.split(column.name.lower())[
+        1
+    ]
 
 
 def _value_column(table: Table, asked: str | None, by: Column | None) -> Column:
@@ -166,7 +172,8 @@ class _Rows:
         points = []
         for row in rows:
             label, cell = self._label_of(row), _at(self.cells, row)
-            said = [cell, *(_at(cells, row) for cells in (*self._status, self._flags[1]))]
+            notes = (_at(cells, row) for cells in (*self._status, self._flags[1]))
+            said = [cell, *(_SUBJECT.sub("", note) for note in notes)]
             if aborted := next(filter(_ABORTED.match, said), None):
                 self._selection.leave_out(name, label, aborted)
             elif numbers.kind(cell) in (numbers.Kind.EMPTY, numbers.Kind.MISSING):
@@ -174,7 +181,7 @@ class _Rows:
             else:
                 bound = _AT_LEAST.fullmatch(cell)
                 value = self._number(bound[1] or bound[2] if bound else cell, label)
-                censored = bool(bound) or any(map(_UNBROKEN.match, said)) or self._flagged(row, label)
+                censored = bool(bound) or any(map(_says_unbroken, said)) or self._flagged(row, label)
                 factors = {factor: _at(cells, row) for factor, cells in self._factors.items()}
                 points.append(Point(value, censored, label, _folded(_at(self._batch[1], row)), factors))
         if not points:
@@ -206,6 +213,11 @@ class _Rows:
                 f"{self._table.path.name}, {label}: write yes or no in {heading!r}, not {cell!r}."
             )
         return bool(_YES.fullmatch(cell)) != bool(_BROKEN.fullmatch(heading))
+
+
+def _says_unbroken(note: str) -> bool:
+    """`intact hub; tooth broke` does not."""
+    return bool((match := _UNBROKEN.match(note)) and not _BROKE.search(note, match.end()))
 
 
 def _at(cells: Sequence[str], row: int) -> str:

@@ -112,11 +112,21 @@ def test_notes_on_a_specimen_do_not_leave_it_out(cli, table):
         "stopped by operator",
         "didn't break",
         "",
+        "test aborted",
+        "Specimen did not break",
+        "intact hub; tooth broke",
     ]
     text = "sample,t,notes\n" + "".join(f"{i},{240 + i},{note}\n" for i, note in enumerate(notes, 1))
     found = cli("compare", *table(text), "--value", "t", "--json").json
-    assert [item["label"] for item in found["left_out"]] == ["sample 3", "sample 4"]
-    assert [point["censored"] for point in found["groups"][0]["values"]] == [False, False, True, False]
+    assert [item["label"] for item in found["left_out"]] == ["sample 3", "sample 4", "sample 7"]
+    assert [point["censored"] for point in found["groups"][0]["values"]] == [
+        False,
+        False,
+        True,
+        False,
+        True,
+        False,
+    ]
 
 
 def test_more_specimens_are_asked_for_than_were_tested(cli, table):
@@ -149,6 +159,7 @@ def test_nist_ceramic_file_as_it_is(cli, data):
         ("g,t\na,1\n,2\n,2\nb,3\n,4\n", ["a", "b"], "every row"),
         ("g,t\na,1\nb,2\n", ["a", "b", "--margin", "-1"], "above zero"),
         ("g,t\na,1\nb,2\n", ["a", "b", "--scatter", "0.1"], "in percent"),
+        ("g,t\na,91\nb,92\n", ["a", "b", "--requirement", "90%"], "Leave out the %"),
     ],
 )
 def test_mistakes(cli, table, text, words, message):
@@ -190,3 +201,18 @@ def test_any_result_and_any_label(cli, store):
 def test_a_fit_takes_the_dimensions_from_the_runs(cli, store):
     found = cli("model", "insert", "--fit", "strength_mpa", "--group", "old", *store.option, "--json").json
     assert found["results"]["strength_mpa"] == approx(240 * 45 / 196)
+
+
+def test_one_part_of_a_redesign_has_the_textbook_prediction_interval(cli, table):
+    """Twice the width doubles 245 ± t s √(1 + 1/n), with t = 12.706 for one degree of freedom."""
+    words = [f"{key}={value}" for key, value in MODEL.items()]
+    found = cli("model", "insert", *words, *table("t\n240\n250\n"), "--redesign", "width_mm=40", "--json")
+    new = found.json["results"]["redesign"]
+    assert new["part_high"] == approx(2 * (245 + 12.706 * 50**0.5 * 1.5**0.5), rel=1e-4)
+
+
+def test_a_column_of_mostly_words_keeps_its_unit(cli, table):
+    text = "a,b\nN*m,kgf*m\n240,43\n250,44\n" + "245,aborted\n" * 4
+    assert cli("compare", "a", "b", *table(text), "--json").json["groups"][1]["mean"] == approx(
+        43.5 * 9.80665
+    )
