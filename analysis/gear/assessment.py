@@ -192,12 +192,19 @@ def _doubts(survey: Survey) -> list[str]:
         for gear in survey.train.gears
         if survey.turns(gear) < FEWEST_TURNS
     ]
-    for stage in survey.train.stages:
+    for number, stage in enumerate(survey.train.stages, 1):
         turns = survey.turns(stage.driver) * stage.driver.teeth / stage.block
         if turns < 1:
             doubts.append(
-                f"Only {turns:.0%} of stage {stage.driver.stage + 1}'s tooth pairs met in this record."
+                f"Only {turns:.0%} of stage {number}'s tooth pairs met in this record. "
+                f"It takes {survey.angle.duration_s / turns:.2g} s or more to see them all."
             )
-        if not any(spectrum.shows(float(stage.mesh_order)) for spectrum in survey.spectra):
-            doubts.append(f"Stage {stage.driver.stage + 1} shows no mesh line. Check the teeth and --ppr.")
+        seen = {harmonic for each in survey.spectra for harmonic in each.harmonics(float(stage.mesh_order))}
+        if not seen:
+            doubts.append(f"Stage {number} shows no mesh line. Check the teeth and --ppr.")
+        elif not any(harmonic % 2 for harmonic in seen):
+            doubts.append(
+                f"Stage {number} shows only even mesh harmonics, as it would at twice this speed. "
+                "Check --ppr or --rpm."
+            )
     return doubts

@@ -82,8 +82,8 @@ def add_outlook(
         sooner = life.hours_left(duties[gear], ratings[gear.stage].rating, growing=True)[1].min()
         if sooner < 0.5 * weakest["hours_left"]:
             outcome.warnings.append(
-                f"The impulses are growing. If that goes on, {gear} has {_about(sooner)} h left rather than "
-                f"{_about(weakest['hours_left'])} h."
+                f"The impulses are growing. If that goes on, {gear} has {about(sooner)} h left rather than "
+                f"{about(weakest['hours_left'])} h."
             )
     if unrated := [str(index + 1) for index in range(len(train.stages)) if index not in ratings]:
         outcome.warnings.append(
@@ -131,6 +131,6 @@ def _budget(duties: Sequence[life.Duty], rating: life.Rating, index: int) -> Bud
     )
 
 
-def _about(hours: float) -> str:
+def about(hours: float) -> str:
     """To two digits, with no exponent."""
     return np.format_float_positional(hours, precision=2, fractional=False, trim="-")

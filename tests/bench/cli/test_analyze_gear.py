@@ -63,6 +63,11 @@ def test_a_speed_that_is_far_off_is_doubted(cli, files):
     assert "Check --rpm" in cli("analyze", "gear", files[0], "--teeth", "40:45", "--rpm", 1280).err
 
 
+def test_twice_the_pulses_a_turn_are_doubted(cli, tmp_path):
+    command = "analyze", "gear", write(tmp_path / "odd.tdms", Gearbox()), "--teeth", "23:57", "--ppr"
+    assert ["only even" in cli(*command, ppr).err for ppr in (1, 2)] == [False, True]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
