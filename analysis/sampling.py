@@ -5,7 +5,8 @@ hypergeometric; without a size they are binomial.
 """
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_left
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -75,18 +76,21 @@ def two_point_plan(
 ) -> Plan:
     """The smallest plan that keeps both risks.
 
-    For each acceptance number in turn, the consumer's risk sets the smallest sample; the first such
-    plan that also keeps the producer's risk is the answer.
+    The consumer's risk sets the smallest sample for an acceptance number, and the producer's risk the
+    smallest acceptance number for a sample. From zero, each is raised in turn until neither has to be.
     """
     _check(lq_percent, lot_size, producer_risk, consumer_risk)
     if not 0 <= aql_percent < lq_percent:
         raise InputError("The AQL must be 0 % or more, and below the LQ.")
-    accept = 0
-    while True:
+    plan = _smallest(0, lq_percent, consumer_risk, lot_size)
+
+    def fair(accept: int) -> bool:
+        return replace(plan, accept=accept).risks(aql_percent, lq_percent)[0] <= producer_risk + _ROUNDING
+
+    while not fair(plan.accept):
+        accept = bisect_left(range(plan.sample_size), True, lo=plan.accept, key=fair)
         plan = _smallest(accept, lq_percent, consumer_risk, lot_size)
-        if plan.risks(aql_percent, lq_percent)[0] <= producer_risk + _ROUNDING:
-            return plan
-        accept += 1
+    return plan
 
 
 def zero_acceptance_plan(
@@ -132,15 +136,13 @@ def _smallest(accept: int, lq_percent: float, risk: float, lot_size: int | None)
     def protects(size: int) -> bool:
         return Plan(size, accept, lot_size).risks(0, lq_percent)[1] <= risk + _ROUNDING
 
-    low, high = accept, min(lot_size or LARGEST_SAMPLE, LARGEST_SAMPLE)
-    if high <= accept or not protects(high):
+    most = min(lot_size or LARGEST_SAMPLE, LARGEST_SAMPLE)
+    size = bisect_left(range(most + 1), True, lo=accept + 1, key=protects)
+    if size > most:
         raise InputError(
-            f"No sample of up to {high} pieces keeps these risks. Raise the LQ, or inspect every piece."
+            f"No sample of up to {most} pieces keeps these risks. Raise the LQ, or inspect every piece."
         )
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if protects(middle) else (middle, high)
-    return Plan(high, accept, lot_size)
+    return Plan(size, accept, lot_size)
 
 
 def _hypergeometric(accept: int, sample: int, defective: Array, lot: int) -> Array:
