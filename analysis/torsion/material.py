@@ -62,7 +62,7 @@ def describe_material(
         state(
             outcome,
             "yield_stress_mpa",
-            stress(yielded, Component("offset line", (tilted or yielded) - yielded)),
+            stress(yielded, Component("offset line", abs((tilted or yielded) - yielded))),
         )
 
     top = int(torque.argmax())

@@ -143,8 +143,9 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
         stiffness = propagate(_stiffness, compliance=fitted, **scales)
         state(outcome, "stiffness_nm_per_deg", stiffness)
         outcome.results["stiffness_range_nm"] = [float(line.low_nm), float(line.high_nm)]
-        slack = [*_slack(line).components, rectangular("angle resolution", accuracy.resolution / 2)]
-        state(outcome, "slack_deg", Budget(max(line.zero_deg, 0.0), slack))
+        slack = max(line.zero_deg, 0.0)
+        read = [accuracy.gain("angle", slack), rectangular("angle resolution", accuracy.resolution / 2)]
+        state(outcome, "slack_deg", Budget(slack, [*_slack(line).components, *read]))
         outcome.results["plateau"] = _has_plateau(curve, angle, detail.end, line)
         if setup.bar:
             twist = angle - line.zero_deg - setup.wind_up_deg_per_nm * curve.level

@@ -203,13 +203,19 @@ def _recipe_for(lot: lots.Lot, given: str | None) -> str:
 def show(name: str, store: Path, as_json: bool) -> int:
     """A lot's count, its pieces and its decision. Exits with 1 if it is rejected."""
     state = tally(store, lots.load(store, name))
-    if state.pieces and not as_json:
+    status, lot = _show(state, as_json), state.lot
+    if as_json:
+        return status
+    about = {"Supplier": lot.supplier, "Delivery": lot.delivery, "Size": lot.scheme.lot_size}
+    about |= {"Recipe": lot.recipe, "Plan": lot.scheme.describe()}
+    print_table((), [("", name, value) for name, value in about.items() if value])
+    if state.pieces:
+        say()
         rows = [
-            (p.sample, p.verdict, len(p.runs), (p.deciding or p.runs[-1])["reason"][:90])
-            for p in state.pieces
+            (p.sample, p.verdict, len(p.runs), (p.deciding or p.runs[-1])["reason"]) for p in state.pieces
         ]
-        print_table(("Piece", "Verdict", "Runs", "Reason"), rows)
-    return _show(state, as_json)
+        print_table(("Piece", "Verdict", "Runs", "Reason"), [(*row[:3], row[3][:90]) for row in rows])
+    return status
 
 
 @command.command("list")

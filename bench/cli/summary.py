@@ -17,7 +17,8 @@ def exit_status(summary: Mapping[str, Any]) -> Exit:
 
 def headline(summary: Mapping[str, Any]) -> str:
     word = (summary["verdict"] or summary["status"]).upper()
-    return f"{word}{' (SIMULATED)' * summary['simulated']}  {summary['sample']}: {summary['reason']}"
+    about = ": ".join(filter(None, (summary["sample"], summary["reason"])))
+    return f"{word}{' (SIMULATED)' * summary['simulated']}  {about}"
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:

@@ -58,7 +58,7 @@ def _requirement_cells(check: Results | None) -> dict[str, str]:
         return {}
     limit = f"{check['kind']} {number(check['limit'])}"
     counts = [f"{check[key]} {key}" for key in ("meeting", "failing", "undecided") if check[key]]
-    cells = {f"Against {limit}": ", ".join(counts) if len(counts) > 1 else check["standing"]}
+    cells = {f"Required: {limit}": ", ".join(counts) if len(counts) > 1 else check["standing"]}
     if check["margin"] is not None:
         percent = "" if check["margin_percent"] is None else f" ({check['margin_percent']:+.1f} %)"
         cells[f"Mean's margin to {number(check['limit'])}"] = number(check["margin"]) + percent
@@ -67,7 +67,7 @@ def _requirement_cells(check: Results | None) -> dict[str, str]:
     if need := check["specimens_to_demonstrate"]:
         shown = f"not yet: it takes about {need} specimens in all"
     else:
-        shown = "yes" if check["demonstrated"] else "not shown"
+        shown = "yes" if check["demonstrated"] else "no"
     return cells | {f"B-basis clears {number(check['limit'])}": shown}
 
 
@@ -105,13 +105,14 @@ def contrast_rows(outcome: Outcome) -> list[tuple[str, str]]:
     results = outcome.results
     if not results["difference"]:
         return []
-    rows = []
+    rows, unit = [], units.pretty(results["unit"])
     for name in ("difference", "ratio"):
         mean, low, high = (results[name][key] for key in ("mean", "ci_low", "ci_high"))
+        title = name.title() + (f", {unit}" if unit and name == "difference" else "")
         if (low, high) != (None, None):
-            rows.append((f"{name.title()} (95 %)", with_interval(mean, low, high)))
+            rows.append((f"{title} (95 %)", with_interval(mean, low, high)))
         elif mean is not None:
-            rows.append((name.title(), number(mean)))
+            rows.append((title, number(mean)))
     if (p := results["difference"]["p_value"]) is not None:
         rows.append(("Welch's test", "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"))
     if test := results["equivalence"]:

@@ -1,17 +1,20 @@
 """The report of a gear survey or campaign."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from analysis.gear.assessment import Detail
+from analysis.gear.outlook import about
 from analysis.outcome import Outcome
 from bench.reports import gear_plots as plots
 from bench.reports.document import Block, Plot, Section, Text
+from bench.reports.plots import against_time
 from bench.reports.results import records_table, results_table
 
 _MAIN = (
     *("rpm", "mesh_hz", "velocity_mm_s", "iso_zone", "changed", "changed_shafts"),
-    *("hours_left", "hours_left_low", "hours_left_high", "running_hours", "endurance_hours", "same_teeth"),
+    *("running_hours", "endurance_hours"),
 )
 _LISTED_SURVEYS = 24
 
@@ -20,19 +23,24 @@ def sections(outcome: Outcome) -> list[Section]:
     detail, results = outcome.detail, outcome.results
     found = [_results(results), _teeth(detail), _life(detail, results), _spectra(detail)]
     if detail.before_stop:
-        plot = Plot(plots.before_stop(detail.before_stop), "Kept in the recording before-stop.")
+        plot = Plot(against_time(detail.before_stop), "Kept in the recording before-stop.")
         found.insert(1, Section("The seconds before the stop", [plot]))
     if len(results.get("surveys", ())) > 1:
         found.append(_trends(results["surveys"]))
     metrics = records_table(results["metrics"], "Of each shaft's synchronous average")
-    sidebands = records_table(results["sidebands"], "Sidebands, summed, against their mesh line")
+    sidebands = records_table(_rows(results["sidebands"]), "Sidebands, summed, against their mesh line")
     return [*found, Section("Condition metrics", [records_table(results["channels"]), metrics, sidebands])]
 
 
 def _results(results: Mapping[str, Any]) -> Section:
-    blocks: list[Block] = [results_table(results, _MAIN)]
+    table = results_table(results, [key for key in _MAIN if results.get(key) not in (None, [])])
+    if results["hours_left"] is not None:
+        hours, low, high = (about(results[f"hours_left{end}"]) for end in ("", "_low", "_high"))
+        life = ("Life left", f"{hours} h; from {low} to {high} h at the limits of error")
+        table = replace(table, rows=[*table.rows, life])
+    blocks: list[Block] = [table]
     if results["suspect_teeth"]:
-        rows = _without("rival", results["suspect_teeth"])
+        rows = _rows(results["suspect_teeth"], without="rival")
         blocks.append(records_table(rows, "Suspect teeth; a score of 1 is the threshold"))
     blocks += [Text(change) for change in results.get("changes", ())]
     if results["iso_zone"]:
@@ -56,7 +64,7 @@ def _teeth(detail: Detail) -> Section:
 
 
 def _life(detail: Detail, results: Mapping[str, Any]) -> Section:
-    rows = _without("partners", results["weakest_teeth"])
+    rows = _rows(results["weakest_teeth"], without="partners")
     weakest = results["weakest_teeth"][0]
     caption = (
         "Hours left at the last survey's speed and load, by linear damage. The band takes in the errors "
@@ -87,10 +95,16 @@ def _spectra(detail: Detail) -> Section:
 
 def _trends(surveys: Sequence[Mapping[str, Any]]) -> Section:
     caption = "Surveys" if len(surveys) <= _LISTED_SURVEYS else f"The last {_LISTED_SURVEYS} surveys"
-    rows = _without("set_rpm", surveys[-_LISTED_SURVEYS:])
+    rows = _rows(surveys[-_LISTED_SURVEYS:], without="set_rpm")
     plot = Plot(plots.trends(surveys), "Each survey's highest value over channels and shafts.")
     return Section("Trends", [plot, records_table(rows, caption)])
 
 
-def _without(column: str, rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    return [{key: row[key] for key in row if key != column} for row in rows]
+def _rows(records: Sequence[Mapping[str, Any]], without: str = "") -> list[dict[str, Any]]:
+    return [dict(_cell(key, record[key]) for key in record if key != without) for record in records]
+
+
+def _cell(key: str, value: Any) -> tuple[str, Any]:
+    if key == "teeth":
+        return "gear", f"{value}\u00a0teeth"
+    return key, about(value) if key.startswith("hours_left") and value is not None else value

@@ -14,7 +14,6 @@ from analysis.gear.outlook import GearOutlook
 from analysis.gear.severity import factor
 from analysis.gear.spectra import Waterfall
 from analysis.gear.train import Gear
-from analysis.signals import Signal
 from bench.reports.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, panels, thin
 
 _MARKS = (ORANGE, GREEN, PURPLE, RED)
@@ -122,15 +121,6 @@ def waterfall(run_up: Waterfall) -> Figure:
     image = axes.pcolormesh(run_up.frequencies_hz, run_up.rpm, level, vmin=-60, cmap="magma", rasterized=True)
     axes.grid(False)
     drawing.colorbar(image, label="dB below the highest line")
-    return drawing
-
-
-def before_stop(signals: Sequence[Signal]) -> Figure:
-    drawing, grid = panels(len(signals), height_in=0.5 + 1.3 * len(signals), sharex=True)
-    for axes, signal in zip(grid, signals, strict=True):
-        axes.plot(*thin(signal.times_s, signal.values), linewidth=0.5)
-        axes.set_ylabel(f"{signal.name}\n({units.pretty(signal.unit)})")
-    grid[-1].set_xlabel("Time in the run, s")
     return drawing
 
 

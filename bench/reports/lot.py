@@ -106,10 +106,11 @@ def _plan(scheme: Scheme) -> list[Block]:
     top = min(max(100 * (4 + 2 * plan.accept) / plan.sample_size, 1.3 * (scheme.lq_percent or 0)), 100)
     percent = np.linspace(0, top, 200)
     if plan.lot_size:
-        percent = np.unique(np.round(percent * plan.lot_size / 100)) * 100 / plan.lot_size
+        percent = np.unique(np.ceil(percent * plan.lot_size / 100)) * 100 / plan.lot_size
     drawing, axes = plots.figure("Defective in the lot, %", "Chance of acceptance, %", 2.6)
-    axes.plot(percent, 100 * plan.acceptance(percent), marker="." if len(percent) < 60 else "")
-    axes.set(xlim=(0, top), ylim=(0, 104))
+    few = len(percent) < 60
+    axes.plot(percent, 100 * plan.acceptance(percent), "o" if few else "-", markersize=4, clip_on=False)
+    axes.set(xlim=(0, percent[-1]), ylim=(0, 104))
     facts = []
     for name, quality, who, colour in (
         ("AQL", scheme.aql_percent, "producer", plots.GREEN),
@@ -120,7 +121,8 @@ def _plan(scheme: Scheme) -> list[Block]:
             axes.legend(frameon=False)
             risk = figures[f"{who}_risk_percent"]
             facts.append((f"{who.capitalize()}'s risk at the {name}", f"{risk:.2f} %"))
-    curve = Plot(drawing, f"The plan's operating curve ({figures['distribution']}).")
+    whole = " The lot holds whole pieces: the risks are at the point below the AQL and above the LQ." * few
+    curve = Plot(drawing, f"The plan's operating curve ({figures['distribution']}).{whole}")
     return [Text(scheme.describe()), curve, *([Facts(facts)] if facts else [])]
 
 

@@ -6,16 +6,33 @@ from typing import Any
 from analysis.models.model import Model
 from analysis.outcome import Outcome
 from bench.reports.document import Block, Facts, Plot, Section, Table, Text
-from bench.reports.results import budget_sections, heading, label, number, quantity, result_rows, unit_of
+from bench.reports.results import (
+    AS_GIVEN,
+    UNKNOWN,
+    budget_sections,
+    heading,
+    label,
+    number,
+    quantity,
+    result_rows,
+    unit_of,
+)
+
+_NOT_ON_A_TERMINAL = {
+    *("band_edges_hz", "class_source", "diagnosis", "evidence", "orders", "quantity", "acceleration_band_hz"),
+    *("changes", "spectrum_change_db"),
+}
 
 
 def terminal_rows(results: Mapping[str, Any]) -> list[tuple[str, str, str]]:
-    """The short results and any model comparison, indented by an empty first cell."""
-    short = [row for row in result_rows(results) if len(row[1]) < 100]
-    return [("", *row) for row in (*short, *model_rows(results))]
+    """The main results that are known, and any model comparison, indented by an empty first cell."""
+    rows = result_rows({key: value for key, value in results.items() if key not in _NOT_ON_A_TERMINAL})
+    short = [(name, text) for name, text in rows if text != UNKNOWN and len(text) < 100]
+    changes = [("Change", text) for text in results.get("changes", ())]
+    return [("", *row) for row in (*short, *changes, *_model_rows(results))]
 
 
-def model_rows(results: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _model_rows(results: Mapping[str, Any]) -> list[tuple[str, str]]:
     """`results["model"]` as labels and texts; none if no model was named."""
     model = results.get("model")
     if not model:
@@ -79,7 +96,8 @@ def parameter_rows(model: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = []
     for name, value in model["parameters"].items():
         width = model["tolerances"].get(name)
-        text = f"{number(value, 6)} ± {number(width)} {unit_of(name)}" if width else quantity(name, value)
+        tolerated = f"{number(value, AS_GIVEN)} ± {number(width)} {unit_of(name)}"
+        text = tolerated if width else quantity(name, value, digits=AS_GIVEN)
         rows.append((label(name), text.strip()))
     return rows
 

@@ -114,11 +114,15 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], widths: Sequenc
 
 
 def _widths(table: Table) -> list[float]:
-    """Give each column what its longest cell needs, and take any excess from the widest columns."""
-    needs = [
-        13 + max(stringWidth(str(cell), _BOLD, _CELL_PT) for cell in column)
-        for column in zip(table.header, *table.rows, strict=False)
-    ]
+    """Give each column what its longest cell needs. Any excess comes off headings, then the widest."""
+
+    def needed(headings: Sequence[str]) -> list[float]:
+        columns = zip(headings, *table.rows, strict=False)
+        return [13 + max(stringWidth(str(cell), _BOLD, _CELL_PT) for cell in column) for column in columns]
+
+    needs = needed(table.header)
+    if sum(needs) > _WIDTH:
+        needs = needed([max(heading.split(), key=len, default="") for heading in table.header])
     widths, left = list(needs), _WIDTH
     for done, index in enumerate(sorted(range(len(needs)), key=needs.__getitem__)):
         widths[index] = min(needs[index], left / (len(needs) - done))

@@ -3,6 +3,7 @@
 import io
 import threading
 import warnings
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import matplotlib
@@ -13,7 +14,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
-from analysis.signals import Array
+from analysis.signals import Array, Signal
+from analysis.units import pretty
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#175cd3", "#dc6803", "#1a7f37", "#b42318", "#6938ef", "#667085"
 ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
@@ -38,12 +40,19 @@ def panels(rows: int, columns: int = 1, height_in: float = 4.5, **options: Any) 
         axes.set_prop_cycle(color=[BLUE, ORANGE, GREEN, RED, PURPLE, GREY])
         axes.grid(color="#e4e7ec", linewidth=0.6)
         axes.set_axisbelow(True)
-        axes.tick_params(labelsize=8)
-        for label in (axes.xaxis.label, axes.yaxis.label):
-            label.set_fontsize(9)
         for side in {"top", "right"} & set(axes.spines):
             axes.spines[side].set_visible(False)
     return drawing, grid
+
+
+def against_time(signals: Sequence[Signal]) -> Figure:
+    """A panel for each of a run's signals."""
+    drawing, grid = panels(len(signals), height_in=0.5 + 1.3 * len(signals), sharex=True)
+    for axes, signal in zip(grid, signals, strict=True):
+        axes.plot(*thin(signal.times_s, signal.values), linewidth=0.5)
+        axes.set_ylabel("\n".join(filter(None, (signal.name, signal.unit and f"({pretty(signal.unit)})"))))
+    grid[-1].set_xlabel("Time in the run, s")
+    return drawing
 
 
 def thin(x: ArrayLike, y: ArrayLike, points: int = 2000) -> tuple[Array, Array]:
@@ -64,7 +73,9 @@ def thin(x: ArrayLike, y: ArrayLike, points: int = 2000) -> tuple[Array, Array]:
 def image(drawing: Figure, kind: Literal["svg", "png"]) -> bytes:
     """Draw a figure with all its text taken literally, since a label may be a user's `$5 part$`."""
     for axes in drawing.axes:
+        axes.tick_params(labelsize=8)
         for axis in (axes.xaxis, axes.yaxis):
+            axis.label.set_fontsize(9)
             if type(axis.get_major_formatter()).__name__.startswith("LogFormatter"):
                 axis.set_major_formatter(StrMethodFormatter("{x:g}"))
                 axis.set_minor_formatter(NullFormatter())

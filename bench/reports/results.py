@@ -11,6 +11,9 @@ from bench.reports.document import Block, Section, Table, Text
 
 UNKNOWN = "–"
 BUDGETS = "Uncertainty budgets"
+AS_GIVEN = 7
+"""Digits enough for a value that somebody wrote down, such as a limit."""
+_MOST_PLACES = 10
 _CAPITALS = re.compile(r"\b(rms|iso|id|aql|fm0|fm4|m6a|m8a|na4)\b")
 _SHOWN_APART = ("uncertainty", "model", "plateau")
 """Shown in a section of their own, or meant for programs only."""
@@ -19,7 +22,7 @@ _SHOWN_APART = ("uncertainty", "model", "plateau")
 def label(key: str) -> str:
     """`peak_torque_nm` gives `Peak torque`, and `band_velocity_um_s.low` gives `Band velocity, low`."""
     text = ", ".join(units.split(part)[0] for part in key.split(".")).replace("_", " ")
-    text = "speed" if key == "rpm" else text.replace("wind up", "wind-up")
+    text = "speed" if key == "rpm" else text.replace("wind up", "wind-up").replace("no load", "no-load")
     text = _CAPITALS.sub(lambda word: word[0].upper(), text)
     return text[:1].upper() + text[1:]
 
@@ -55,31 +58,35 @@ def number(value: Any, digits: int = 4) -> str:
     return str(value)
 
 
-def plus_minus(value: float, expanded: float | None) -> str:
+def plus_minus(value: float, expanded: float | None, digits: int = 4) -> str:
     """The uncertainty to two digits and the value to the same place (GUM 7.2.6)."""
     if not expanded or not math.isfinite(expanded):
-        return number(value)
+        return number(value, digits)
+    if expanded < 10**-_MOST_PLACES:  # All that an exact record leaves is the arithmetic's rounding.
+        return number(round(value, _MOST_PLACES) + 0.0, digits)
     places = 1 - int(f"{expanded:.1e}".partition("e")[2])
     return " ± ".join(f"{round(x, places) + 0.0:.{max(places, 0)}f}" for x in (value, expanded))
 
 
-def quantity(key: str, value: Any, expanded: float | None = None) -> str:
+def quantity(key: str, value: Any, expanded: float | None = None, digits: int = 4) -> str:
     """A value with the unit of its key, such as `240.3 ± 2.7 N·m`."""
-    text = plus_minus(value, expanded) if isinstance(value, float | int) else number(value)
-    if "range" in key.split("_") and isinstance(value, list | tuple) and len(value) == 2:
-        text = " to ".join(map(number, value))
+    text = plus_minus(value, expanded, digits) if isinstance(value, float | int) else number(value, digits)
+    if {"range", "band"} & set(re.split("[_.]", key)) and isinstance(value, list | tuple) and len(value) == 2:
+        text = " to ".join(number(end, digits) for end in value)
     unit = "" if text == UNKNOWN or isinstance(value, str) else unit_of(key)
     return f"{text}{unit}" if unit in ("", "°") else f"{text} {unit}"
 
 
-def result_rows(results: Mapping[str, Any], keys: Iterable[str] | None = None) -> list[tuple[str, str]]:
+def result_rows(
+    results: Mapping[str, Any], keys: Iterable[str] | None = None, digits: int = 4
+) -> list[tuple[str, str]]:
     """A label and a text for each result, or for those in `keys`. Lists of records are left out."""
     wanted = [
         key for key in (results if keys is None else keys) if key in results and key not in _SHOWN_APART
     ]
     budgets = _budgets(results)
     return [
-        (label(key), quantity(key, value, budgets.get(key, {}).get("expanded")))
+        (label(key), quantity(key, value, budgets.get(key, {}).get("expanded"), digits))
         for key, value in _flat({key: results[key] for key in wanted})
         if keys is not None or not _is_records(value)
     ]

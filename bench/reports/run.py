@@ -1,21 +1,24 @@
 """The report of a stored run: its analysis, and all that makes the result traceable."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from analysis import units
+from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench.reports.document import Block, Facts, Page, Section, Table, Text
+from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
 from bench.reports.outcome import outcome_page
-from bench.reports.results import BUDGETS, UNKNOWN, label, number, quantity, result_rows
+from bench.reports.results import AS_GIVEN, BUDGETS, UNKNOWN, label, number, quantity, result_rows
 from bench.store.folder import LABELS
 
 if TYPE_CHECKING:
     from bench.store.record import StoredRun
 
 _MOST_EVENTS = 80
+_MOST_RECORDINGS, _MOST_SIGNALS, _MOST_SAMPLES = 4, 6, 5_000_000
 
 
 def run_page(run: "StoredRun", outcome: Outcome) -> Page:
@@ -31,6 +34,8 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
         page.verdict, page.reason = "invalid", summary["reason"]
     elif summary["status"] != "completed":
         page.verdict, page.reason = summary["status"], summary["reason"]
+    elif not any(isinstance(block, Plot) for section in page.sections for block in section.blocks):
+        page.sections.append(Section("Signals", _signals(run)))
     traceable = [
         Section("Sample and run", [_labels(summary, meta)]),
         Section("Recipe and limits", _settings(meta)),
@@ -42,6 +47,19 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
     findings = [section for section in page.sections if section.title != BUDGETS]
     page.sections = [section for section in (*findings, *traceable, *budgets) if section.blocks]
     return page
+
+
+def _signals(run: "StoredRun") -> list[Block]:
+    """For a protocol with no view of its own: its first recordings, as far as they are quick to draw."""
+    from bench.reports.plots import against_time
+
+    blocks: list[Block] = []
+    with suppress(InputError):  # The page already says that the run is damaged.
+        for recording in list(run.recordings.values())[:_MOST_RECORDINGS]:
+            timed = [each for each in recording.signals.values() if each.rate_hz]
+            if shown := [each for each in timed if 0 < len(each) <= _MOST_SAMPLES][:_MOST_SIGNALS]:
+                blocks.append(Plot(against_time(shown), f"From the recording {recording.name}."))
+    return blocks
 
 
 def _time(stamp: str) -> str:
@@ -68,9 +86,9 @@ def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any]) -> Facts:
 
 def _settings(meta: Mapping[str, Any]) -> list[Block]:
     values = meta.get("recipe", {}).get("values", {})
-    shown_elsewhere = ("format", "protocol", "title", "limits", "model")
+    shown_elsewhere = ("format", "protocol", "title", "limits", "model", "checklist")
     given = {key: value for key, value in values.items() if key not in shown_elsewhere and value is not None}
-    rows = result_rows(given, given)
+    rows = result_rows(given, given, AS_GIVEN)
     for name, limit in meta.get("limits", {}).items():
         rows.append((f"Limit of {name}", _limit(limit)))
     rows = [row for row in rows if row[1] != UNKNOWN]
@@ -78,9 +96,10 @@ def _settings(meta: Mapping[str, Any]) -> list[Block]:
 
 
 def _limit(limit: Mapping[str, Any]) -> str:
-    words = {"low": "from", "high": "up to", "rms": "RMS up to"}
-    parts = [f"{word} {text}" for key, word in words.items() if (text := number(limit.get(key))) != UNKNOWN]
-    return " ".join([*parts, units.pretty(limit.get("unit"))]) if parts else UNKNOWN
+    words = {"low": "from", "high": "up to", "rms": "with RMS up to"}
+    texts = {word: number(limit.get(key), AS_GIVEN) for key, word in words.items()}
+    parts = [f"{word} {text}" for word, text in texts.items() if text != UNKNOWN]
+    return " ".join([*parts, units.pretty(limit.get("unit"))]).removeprefix("with ") if parts else UNKNOWN
 
 
 def _equipment(meta: Mapping[str, Any]) -> list[Block]:
@@ -140,7 +159,7 @@ def _event_text(event: Mapping[str, Any]) -> str:
     data = {key: value for key, value in event.items() if key not in ("t_s", "kind") and value != ""}
     unit = units.pretty(data.pop("unit", None))
     if "question" in data:
-        return f"{data['question']} {number(data.get('value'))} {unit}".strip()
+        return f"{data['question']} {number(data.get('value'), AS_GIVEN)} {unit}".strip()
     if len(data) == 1 and (unit or isinstance(next(iter(data.values())), str)):
         return f"{number(*data.values())} {unit}".strip()
     text = ", ".join(f"{label(key).lower()} {quantity(key, value)}" for key, value in data.items())

@@ -1,5 +1,6 @@
 import pytest
 
+from analysis.outcome import Outcome
 from bench.reports.run import run_page
 from bench.store.record import StoredRun
 from bench.store.writer import Piece, RunWriter
@@ -15,7 +16,7 @@ def stored(folder, status):
         "simulated": True,
         "recipe": {
             "name": "mine",
-            "values": Torsion(protocol="torsion", required_torque_nm=200).model_dump(),
+            "values": Torsion(protocol="torsion", required_torque_nm=200.125).model_dump(),
         },
         "devices": {"amplifier": {"driver": "gsv8", "serial": "4711"}},
         "channels": {"torque": {"device": "amplifier", "unit": "N*m", "rate_hz": 100}},
@@ -40,6 +41,7 @@ def test_a_report_traces_its_result(tmp_path):
     assert (page.verdict, page.simulated) == ("pass", True)
     assert "Оператор 2" in sections["Sample and run"]
     assert "serial 4711" in sections["Equipment"] and "due 2027-01-02" in sections["Equipment"]
+    assert "200.125 N·m" in sections["Recipe and limits"]
     assert "Step 499" in sections["Events"] and "420 more" in sections["Events"]
     assert "torque scale (calibration)" in sections["Uncertainty budgets"]
 
@@ -63,3 +65,9 @@ def test_options_stand_in_for_a_stored_runs_recipe(cli, tmp_path):
     path = stored(tmp_path, "completed").path
     result = cli("analyze", "torsion", path, "--required", 315, "--wind-up", 1 / 24, "--json").json
     assert (result["verdict"], result["results"]["stiffness_nm_per_deg"]) == ("fail", pytest.approx(24))
+
+
+def test_a_run_with_no_view_of_its_own_shows_its_signals(tmp_path):
+    page = run_page(StoredRun(stored(tmp_path, "completed")), Outcome({"count": 3}, verdict="pass"))
+    (plot,) = next(section.blocks for section in page.sections if section.title == "Signals")
+    assert [axes.get_ylabel() for axes in plot.figure.axes] == ["torque", "angle"]
