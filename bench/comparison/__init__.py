@@ -61,6 +61,7 @@ def compare_selection(selection: Selection, question: Question | None = None) ->
     outcome.warnings += selection.remarks()
     if selection.simulated and any(group["model"] for group in outcome.results["groups"]):
         outcome.warnings.append(SIMULATION_NOTE)
+    outcome.warnings = list(dict.fromkeys(outcome.warnings))
     return outcome
 
 

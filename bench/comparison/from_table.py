@@ -1,6 +1,7 @@
 """Groups of the rows of a table that someone typed."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,19 +53,7 @@ def select_rows(table: Table, names: Sequence[str], layout: Layout) -> Selection
     if layout.by is None and layout.value is not None and names:
         raise InputError(f"Say which column holds {' and '.join(names)} with --by.")
     if layout.by is None and names:
-        if layout.censored or layout.batch or layout.factors:
-            raise InputError(
-                "--censored, --batch and --factor need a row for each specimen, with --value and --by. "
-                "With a column for each group, write an unbroken specimen as >500."
-            )
-        columns = [table.column(name, "a group's name") for name in names]
-        selection = _selection(table, columns[0], title="Value")
-        for column in columns:
-            rows = _Rows(table, column, Layout(), selection, recognise=False)
-            selection.groups.append(rows.group(column.name, [i for i, x in enumerate(rows.cells) if x]))
-        if selection.unit and (bare := [column.name for column in columns if not _unit(column)]):
-            selection.warnings.append(f"Numbers with no unit in {bare[0]!r} are taken as {selection.unit}.")
-        return selection
+        return _by_columns(table, names, layout)
     by = None if layout.by is None else table.column(layout.by, "--by")
     value = _value_column(table, layout.value, by)
     selection = _selection(table, value)
@@ -83,6 +72,26 @@ def select_rows(table: Table, names: Sequence[str], layout: Layout) -> Selection
         selection.leave_out("", f"data row {i + 1}", f"no {by.name}")
     for name in names or {_folded(name): name for name in known}.values():
         selection.groups.append(rows.group(name, _rows_of(name, names, labels, by)))
+    chosen = {_folded(group.sample.name) for group in selection.groups}
+    if others := [repr(name) for name in known if _folded(name) not in chosen]:
+        listed = ", ".join(others[:5]) + " and more" * (len(others) > 5)
+        selection.warnings.append(f"Rows with another {by.name} are not compared: {listed}.")
+    return selection
+
+
+def _by_columns(table: Table, names: Sequence[str], layout: Layout) -> Selection:
+    if layout.censored or layout.batch or layout.factors:
+        raise InputError(
+            "--censored, --batch and --factor need a row for each specimen, with --value and --by. "
+            "With a column for each group, write an unbroken specimen as >500."
+        )
+    columns = [table.column(name, "a group's name") for name in names]
+    selection = _selection(table, columns[0], title="Value")
+    for column in columns:
+        rows = _Rows(table, column, Layout(), selection, recognise=False)
+        selection.groups.append(rows.group(column.name, [i for i, x in enumerate(rows.cells) if x]))
+    if selection.unit and (bare := [column.name for column in columns if not _unit(column)]):
+        selection.warnings.append(f"Numbers with no unit in {bare[0]!r} are taken as {selection.unit}.")
     return selection
 
 
@@ -119,7 +128,8 @@ def _cells(table: Table, column: Column) -> list[str]:
 
 def _folded(label: str) -> str:
     """`Batch A` and `batch a` are one group, and so are `1` and `1.0`."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(label.split())).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".")
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text).casefold()
 
 
 def _rows_of(name: str, names: Sequence[str], labels: list[str], by: Column) -> list[int]:

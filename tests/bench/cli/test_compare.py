@@ -216,3 +216,9 @@ def test_a_column_of_mostly_words_keeps_its_unit(cli, table):
     assert cli("compare", "a", "b", *table(text), "--json").json["groups"][1]["mean"] == approx(
         43.5 * 9.80665
     )
+
+
+def test_a_mistyped_group_name_does_not_lose_its_row_unnoticed(cli, table):
+    text = "g,t\nold,240\nold.,250\nodl,245\nnew,430\nnew,420\n"
+    found = cli("compare", "old", "new", *table(text), "--value", "t", "--by", "g", "--json").json
+    assert found["groups"][0]["n"] == 2 and "not compared: 'odl'" in " ".join(found["warnings"])
