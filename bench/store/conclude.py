@@ -65,4 +65,6 @@ def analyse(run: RunFolder) -> Outcome:
         return Outcome(warnings=[f"Not analysed: {error}"], invalid=str(error))
     except Exception as error:
         text = f"The analysis failed with {error!r}. The signals are kept; please report this."
+        if run.meta["status"] != "completed":  # A protocol need not expect a part of its recordings.
+            text = f"Not analysed: the run ended too early ({error!r})."
         return Outcome(warnings=[text], invalid=text)

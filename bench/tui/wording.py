@@ -7,11 +7,11 @@ from bench.tui.widgets.text import literal
 
 _ENDINGS = {"completed": "DONE", "aborted": "STOPPED", "fault": "FAULT", "interrupted": "INTERRUPTED"}
 _NEXT = {
-    "aborted": "The specimen may still be loaded: jog back (F3) before you touch it, and test it again only "
-    "if it took no harm.",
+    "aborted": "Test the specimen again only if it took no harm.",
     "fault": "The bench is at fault, not the part. Mend what is named above, wait for ✓ at every device, and "
-    "test again. The specimen may still be loaded. If the fault returns, check the rig with rigbench doctor.",
+    "test again. If the fault returns, check the rig with rigbench doctor.",
 }
+_UNLOAD = "The specimen may still be loaded: jog back (F3) before you touch it. "
 _DECISIONS = {
     "accept": ("ACCEPTED", "bold reverse $text-success"),
     "reject": ("REJECTED", "bold reverse $text-error"),
@@ -36,7 +36,8 @@ def advice(run: Json, unconfirmed: bool) -> Content:
         )
     if run["status"] not in _NEXT:
         return Content()
-    return Content.assemble(("The machine is stopped, and the data is saved. ", "bold"), _NEXT[run["status"]])
+    stopped = ("The machine is stopped, and the data is saved. ", "bold")
+    return Content.assemble(stopped, _UNLOAD * (run["protocol"] == "torsion"), _NEXT[run["status"]])
 
 
 def lot_line(lot: Json) -> Content:

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from textual.app import ComposeResult
+from textual.binding import Binding
 from textual.containers import Horizontal
 from textual.content import Content
 from textual.events import Click, Key
@@ -75,16 +77,29 @@ class Row(Horizontal):
 
 
 class Entry(Input):
+    _EDITS: ClassVar = {
+        key: binding.action
+        for binding in Input.BINDINGS
+        if isinstance(binding, Binding)
+        for key in binding.key.split(",")
+    }
+
     def __init__(self, id: str | None = None, value: str = "", placeholder: str = "") -> None:
         super().__init__(value, placeholder, id=id, compact=True, max_length=500)
         self.cursor_blink = False
 
-    def on_key(self, event: Key) -> None:
-        """Enter is taken in turn with the other keys, and what follows it replaces the text."""
+    async def on_key(self, event: Key) -> None:
+        """Every key is taken in its turn, and what follows Enter replaces the text.
+
+        As a binding, a Backspace would act after the letters that came with it in one burst.
+        """
         if event.key == "enter":
             event.stop()
             self.select_all()
             self.post_message(self.Submitted(self, self.value))
+        elif event.key in self._EDITS:
+            event.stop()
+            await self.run_action(self._EDITS[event.key])
 
 
 def key_button(key: str, label: str, action: str, classes: str = "") -> Button:

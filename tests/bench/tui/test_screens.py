@@ -149,7 +149,7 @@ def test_a_scan_replaces_the_suggestion_and_stays_text(link):
         await operator.see("Gap [red]")
         await operator.press(*"1,000", "enter")
         await operator.see("could be 1.000 or 1000")
-        await operator.press(*"0,02", "enter", "7")
+        await operator.press(*"0,05", "backspace", "2", "enter", "7")
         await operator.until(lambda: link.sent("answer"))
         assert link.sent("answer")[0]["value"] == 0.02
         link.say({"kind": "result", "view": VIEW | {"sample": "[b]x\x1b[2J", "notes": ["[/]"]}})
