@@ -131,12 +131,8 @@ class Output:
                     )
                 )
         if self.report:
-            self._write(
-                specimen,
-                outcome,
-                [Section("Fit", [Facts(rows)]), *budget_sections(outcome.results)],
-                simulated,
-            )
+            sections = [Section("Fit", [Facts(rows)]), *budget_sections(outcome.results)]
+            self._write(specimen.without(found["parameter"]), outcome, sections, simulated)
         self._print(specimen, outcome, (), rows, simulated=simulated, left_out=selection.left_out)
 
     def _write(
