@@ -40,7 +40,7 @@ def conclude(writer: RunWriter, status: str, reason: str, **meta: Any) -> dict[s
 def write_report(run: RunFolder, path: Path | None = None, outcome: Outcome | None = None) -> Path:
     """By default to the run's own folder. A run that has no results yet gets them on the way."""
     paths = [path.absolute()] if path else _own_reports(run)
-    outcome = outcome or analyse(run)
+    outcome = outcome or _analyse(run)
     if run.meta["status"] != "running" and not run.result_files():
         with suppress(OSError):  # A read-only copy, or one on a full disk, can still be reported elsewhere.
             run.add_results(outcome)
@@ -57,11 +57,17 @@ def _own_reports(run: RunFolder) -> list[Path]:
     return [page, *filter(Path.exists, [page.with_suffix(".pdf")])]
 
 
-def analyse(run: RunFolder) -> Outcome:
+def _analyse(run: RunFolder) -> Outcome:
     """The protocol's evaluation; or, if there is too little to evaluate, an outcome that says so."""
     try:
         return StoredRun(run).evaluate()
     except InputError as error:
+        stored = {} if run.damage() else run.results()
+        if stored.get("results"):  # As where a plug-in is not installed, or a baseline has been moved.
+            warnings = [*stored["warnings"], f"These are the stored results, without their plots: {error}"]
+            return Outcome(
+                stored["results"], warnings, stored["verdict"], stored["reason"], stored["invalid"]
+            )
         return Outcome(warnings=[f"Not analysed: {error}"], invalid=str(error))
     except Exception as error:
         text = f"The analysis failed with {error!r}. The signals are kept; please report this."

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import psutil
@@ -16,6 +17,8 @@ def length(item):
         os._exit(1)
     if item == "bad":
         raise InputError("It is bad.")
+    if item == "four" and os.name == "posix":
+        assert signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, []), "held since the worker began"
     return {"length": len(item)}
 
 

@@ -14,7 +14,7 @@ from pypdf import PdfReader
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.store import disk
-from bench.store.conclude import conclude
+from bench.store.conclude import conclude, write_report
 from bench.store.folder import RunFolder
 from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
@@ -204,3 +204,14 @@ def test_a_pdf_report_follows_an_amendment(tmp_path, cli):
     (run.path / "report.pdf").write_bytes(b"")
     assert cli("runs", "amend", run.path, "--invalid", "--note", "Slipped").status == 0
     assert "Slipped" in PdfReader(run.path / "report.pdf").pages[0].extract_text()
+
+
+def test_a_run_that_cannot_be_analysed_here_is_reported_from_its_results(tmp_path):
+    page = write_report(store_run(tmp_path, protocol="of-a-plug-in")).read_text(encoding="utf-8")
+    assert ("599" in page, "stored results" in page, "Not analysed" in page) == (True, True, False)
+
+
+def test_an_unfinished_run_that_its_protocol_cannot_evaluate_is_no_bug(tmp_path, monkeypatch):
+    monkeypatch.setattr(StoredRun, "evaluate", lambda run: run.recordings["signals"])
+    writer = RunWriter(tmp_path, {"sample": "S", "protocol": "drag", "simulated": False})
+    assert "ended too early" in conclude(writer, "aborted", "Declined.")["warnings"][0]
