@@ -1,6 +1,7 @@
 """Keeps a real-time process prompt on a PC that is busy with other things."""
 
 import gc
+import itertools
 import os
 import sys
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 _NICE = -10
 _ABOVE_NORMAL = 0x8000
 _SWITCH_S = 0.001
+_RUNS_PER_COLLECTION = 8
+_runs = itertools.count(1)
 
 
 @contextmanager
@@ -18,6 +21,9 @@ def responsive() -> Iterator[None]:
         # A stop passes through two threads, and each waits this long for one that computes.
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_S)
+        # Freezing puts the next full collection off each time, and every ended run would stay in memory.
+        if next(_runs) % _RUNS_PER_COLLECTION == 0:
+            gc.collect()
         # A full collection holds every thread while it walks all that the libraries have imported.
         gc.freeze()
         stack.callback(gc.unfreeze)
