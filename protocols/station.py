@@ -77,8 +77,11 @@ class Station(Protocol):
     def ask_yes_no(self, key: str, question: str) -> bool | None:
         """A finding of the operator's. None if it is skipped, or nobody is there."""
 
-    def ask_number(self, key: str, question: str, unit: str) -> float | None:
-        """A reading of the operator's, in `unit`. None if it is skipped, or nobody is there."""
+    def ask_number(self, key: str, question: str, unit: str, near: float | None = None) -> float | None:
+        """A reading of the operator's, in `unit`. None if it is skipped, or nobody is there.
+
+        `near` is roughly what is expected. With it, 24,995 can be read as a decimal.
+        """
 
     def step(self, name: str, progress: float | None = None) -> None:
         """Say what happens now, and how far (0 to 1) it has come."""

@@ -89,8 +89,8 @@ def command(rig: str, out: Path | None, as_json: bool, **options: Any) -> int:
     say(f"Calibration of {request.what}{' (SIMULATED)' * opened.simulated}")
     print_table((), [("", *row) for row in facts(content)])
     warn(warnings)
-    where = "under this heading, keeping its other keys" if is_wind_up else "in place of the old entry"
-    say(f"Stored: {path}\nReport: {report}\nTo use it, put this in the rig file {where}:\n")
+    place = "under this heading, keeping its other keys" if is_wind_up else "in place of the old entry"
+    say(f"Stored: {path}\nReport: {report}\nTo use it, put this in the rig file {place}:\n")
     say("\n".join(lines))
     return Exit.DONE
 

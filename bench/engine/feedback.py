@@ -54,7 +54,7 @@ class _Travel:
         name, least_deg = self._monitor.channel.name, LEAST_COUNTS * self._monitor.channel.resolution
         ahead_deg = math.copysign(1, rpm) * angle
         self._furthest_deg = max(self._furthest_deg, ahead_deg)
-        if self._furthest_deg - ahead_deg > max(least_deg, BACKWARDS_DEG):
+        if (back_deg := self._furthest_deg - ahead_deg) > max(least_deg, BACKWARDS_DEG):
             return _reversed(name)
 
         def telling(start: tuple[float, float, float]) -> bool:
@@ -65,9 +65,10 @@ class _Travel:
         if not telling(trail[0]):
             return None
         share = (angle - trail[0][2]) / (expected - trail[0][1])
-        if share < -LEAST_SHARE:
-            return _reversed(name)
-        return _stalled(self._monitor) if share < LEAST_SHARE else None
+        if share >= LEAST_SHARE:
+            return None
+        # A slow shaft that has gone there and back is where a stalled one would be.
+        return _reversed(name) if share < -LEAST_SHARE or back_deg > least_deg else _stalled(self._monitor)
 
 
 class _Speed:

@@ -1,6 +1,7 @@
 """The person at the bench, as the engine sees them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -18,6 +19,8 @@ class Prompt:
     question: str
     key: str = ""
     unit: str = ""
+    near: float | None = None
+    """Roughly the number that is expected, which tells a decimal comma from one between thousands."""
 
     def parse(self, text: str) -> Answer:
         """A typed answer; an empty one is None. Raises `InputError`."""
@@ -25,10 +28,18 @@ class Prompt:
         if not word:
             return None
         if self.kind == "number":
-            return units.parse(text.strip(), self.unit or None)
+            return self._number(text.strip())
         if word not in _YES_NO:
             raise InputError(f"Answer y or n, not {text.strip()!r}.")
         return word[0] in "yt"
+
+    def _number(self, text: str) -> float:
+        if self.near and "," in text:
+            with suppress(InputError):
+                value = units.parse(text.replace(",", "."), self.unit or None)
+                if 0.1 < value / self.near < 10:
+                    return value
+        return units.parse(text, self.unit or None)
 
 
 class Operator(Protocol):

@@ -72,8 +72,8 @@ class LiveStation:
         answer = self._ask(Prompt("yes_no", question, key))
         return None if answer is None else bool(answer)
 
-    def ask_number(self, key: str, question: str, unit: str) -> float | None:
-        answer = self._ask(Prompt("number", question, key, unit))
+    def ask_number(self, key: str, question: str, unit: str, near: float | None = None) -> float | None:
+        answer = self._ask(Prompt("number", question, key, unit, near))
         return None if answer is None else float(answer)
 
     def step(self, name: str, progress: float | None = None) -> None:

@@ -6,7 +6,7 @@ import time
 from drivers.sim.faults import Faults
 from drivers.sim.server import WireServer
 
-BAD_FUNCTION, BAD_ADDRESS, BAD_VALUE, NOT_EXECUTED = 1, 2, 3, 4
+BAD_FUNCTION, BAD_ADDRESS, BAD_VALUE = 1, 2, 3
 _FRAME_GAP_S = 0.05
 _MOST_REGISTERS = 20
 

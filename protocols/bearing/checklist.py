@@ -18,7 +18,9 @@ def ask(station: Station, recipe: BearingInspection) -> Answers:
     return {
         key: station.ask_yes_no(key, check.question)
         if check.unit is None
-        else station.ask_number(key, f"{check.question} ({_limits(check)})", check.unit)
+        else station.ask_number(
+            key, f"{check.question} ({_limits(check)})", check.unit, check.max or check.min
+        )
         for key, check in recipe.checklist.items()
     }
 

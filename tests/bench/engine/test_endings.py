@@ -122,6 +122,17 @@ def test_a_tachometer_that_dies_just_before_the_halt_is_noticed(followed, found)
     assert bool(check(0.3, 0)) == found
 
 
+@pytest.mark.parametrize(("back", "cause"), [(1, "reversed"), (0, "stalled")])
+def test_a_slow_shaft_that_turns_back_is_told_from_one_that_stalls(back, cause):
+    monitor = SimpleNamespace(device="daq", channel=Channel("angle", "deg", 1e3, "position", resolution=0.01))
+    check, found = feedback_check(monitor, stall_s=0.4), []
+    for t in np.arange(0, 2, 0.05):
+        angle = 1.8 * (min(t, 1) - back * max(t - 1, 0))
+        monitor.latest = SimpleNamespace(received_s=t, values=[angle])
+        found += filter(None, [check(t, 0.3)])
+    assert cause in found[0]
+
+
 def test_late_samples_are_no_stall():
     monitor = SimpleNamespace(
         device="daq", channel=Channel("tach", "V", 1e4, "pulses"), delivered_s=0.1, reading=lambda: 0
@@ -138,3 +149,10 @@ def test_answers_are_checked_before_the_run_and_accounted_for_after_it():
     operator = Unattended({"rough": "y", "ruogh": "y"})
     assert operator.ask(Prompt("yes_no", "Rough?", "rough")) is True
     assert operator.unused() == ["--answer ruogh was not used. The questions were: rough."]
+
+
+def test_a_decimal_comma_before_three_digits_is_taken_only_where_it_fits():
+    assert Prompt("number", "Bore", unit="mm", near=25).parse("24,995") == pytest.approx(24.995)
+    for text, near in (("24,995 um", 25), ("24,995", 25_000), ("24,995", None)):
+        with pytest.raises(InputError, match="could be"):
+            Prompt("number", "Bore", unit="mm", near=near).parse(text)

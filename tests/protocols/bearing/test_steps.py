@@ -28,7 +28,7 @@ def test_hands_are_asked_for_only_at_rest_and_a_slipping_motor_is_trimmed(tmp_pa
         class Watchful:
             def ask(self, prompt):
                 powered.append(stand.motor.powered or stand.emulators[2].powered)
-                return Unattended({"bore": "24995 um"}).ask(prompt)
+                return Unattended({"bore": "24995 um", "outside_diameter": "51,995"}).ask(prompt)
 
         run = inspect(tmp_path, rig, Watchful(), faces=2)
     assert (run["status"], run["verdict"], run["results"]["defect"]) == ("completed", "fail", "inner")
@@ -36,7 +36,7 @@ def test_hands_are_asked_for_only_at_rest_and_a_slipping_motor_is_trimmed(tmp_pa
     commanded = [note["level"] for note in open_run(run["path"]).notes("drive")]
     assert commanded == pytest.approx([1800, 1800 / 0.97, 0, 1800 / 0.97, 0], abs=3)
     assert [place["speed_rpm"] for place in run["results"]["positions"]] == pytest.approx([1800] * 2, abs=3)
-    assert [row["result"] for row in run["results"]["checklist"]].count("not checked") == 4
+    assert [row["result"] for row in run["results"]["checklist"]].count("not checked") == 3
     report = Path(run["path"], "report.html").read_text(encoding="utf-8")
     assert "Envelope spectrum" in report
     assert "not checked" in report
