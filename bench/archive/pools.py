@@ -122,7 +122,8 @@ def on_cluster(work: Work, items: Sequence[str], scheduler: str) -> Results:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "rigbench[dask]".') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs a lost scheduler as a traceback.
+    # It would log a lost scheduler as a traceback.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         get_address_host_port(scheduler)  # A Client that fails on its address hangs when it is collected.
         client = Client(scheduler, timeout=10, set_as_default=False)
