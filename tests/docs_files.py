@@ -1,5 +1,6 @@
 """Made-up files that stand for the reader's own in the manual's examples, each written when it is named."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,7 @@ MAKERS = {
     "old/*.csv": old_twists,
     "prototype": stored_groups,
     "typed.xlsx": typed,
+    "--replay": lambda: shutil.copy(Path(__file__).parent / "stored/traffic/emulated.jsonl", "lab.jsonl"),
     "volts.csv": volts,
     "record.mat": lambda: savemat("record.mat", {"bearing": {"gs": vibration_g("inner")}}),
     "new.tdms": lambda: gearbox("new.tdms"),
