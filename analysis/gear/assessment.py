@@ -24,6 +24,8 @@ _CLOCK_ERROR = 1e-4
 _ACCELEROMETER_PERCENT = 5.0
 _VELOCITY_BANDWIDTH_HZ = 30.0
 """The statistical bandwidth of white acceleration, integrated from 10 Hz."""
+_VELOCITY_TIME_SHARE = 0.75
+"""What the windows against drift leave of the averaging time."""
 
 Variances = Mapping[tuple[int, int], Sequence[float]]
 """For NA4: the residual's variance in earlier surveys, by channel and shaft."""
@@ -118,7 +120,7 @@ def velocity_budget(survey: Survey, accuracies: Mapping[str, Accuracy]) -> Budge
         return None
     level, name = max(known)
     gain = accuracies.get(name, Accuracy()).or_assume(_ACCELEROMETER_PERCENT).gain(name, level)
-    scatter = 1 / (2 * math.sqrt(_VELOCITY_BANDWIDTH_HZ * survey.angle.duration_s))
+    scatter = 1 / (2 * math.sqrt(_VELOCITY_BANDWIDTH_HZ * _VELOCITY_TIME_SHARE * survey.angle.duration_s))
     return Budget(level, [gain, Component("averaging time, as for pure noise", scatter, level)])
 
 

@@ -16,6 +16,7 @@ PASSBAND = 0.8
 """The share of the Nyquist order that the anti-alias filter leaves untouched. It is shut at 1."""
 _CHUNK = 1 << 16
 _SPEED_RATIO = 1.15
+_GENTLE_S = 0.3
 
 
 def chunks(angle: ShaftAngle, rate_hz: float) -> Iterator[tuple[float, float]]:
@@ -42,6 +43,7 @@ class Excerpt:
         count = int((end_s - start_s) * self.rate_hz) + 2 * margin + 2
         self._start_s = signals[0].start_s + first / self.rate_hz
         self._size = fft.next_fast_len(count, real=True)
+        self._inside = max(0, -first), min(count, len(signals[0]) - first)
         values = np.zeros((len(signals), self._size), dtype=np.float32)
         self._missing = np.zeros(count, dtype=bool)
         for row, signal in zip(values, signals, strict=True):
@@ -69,6 +71,18 @@ class Excerpt:
     def energy(self) -> Single:
         """Sum of squares in each frequency bin, a row for each channel."""
         return np.asarray((self._spectrum.real**2 + self._spectrum.imag**2) * (2 / self._size))
+
+    def slow_energy(self, up_to_hz: float) -> Array:
+        """The same below a frequency, with ends so gentle that drift does not leak to 10 Hz and above."""
+        size = min(2 * int(np.searchsorted(self.frequencies_hz, up_to_hz)), self._size)
+        at = np.arange(size) * self._size // size
+        first, end = self._inside
+        ramp = min(_GENTLE_S * self.rate_hz, (end - first) / 2)
+        window = np.sin(np.pi / 2 * np.clip(np.minimum(at - first, end - at) / ramp, 0, 1)) ** 2
+        present = ~self._missing[np.minimum(at, len(self._missing) - 1)]
+        spectrum = fft.rfft(fft.irfft(self._spectrum[:, : size // 2 + 1], size) * window)
+        held = float(np.sum(window**2, where=present)) * self._size / size
+        return np.asarray(np.abs(spectrum) ** 2 * (2 / self._size) * (self.samples / held if held else 0))
 
     def whole(self, bounds_s: Array) -> NDArray[np.bool_]:
         """Which of the intervals between these times miss no sample."""

@@ -193,10 +193,10 @@ def _fold(parts: list[_Part], shafts: dict[Gear, Fold]) -> None:
 
 
 def _squares(excerpt: Excerpt) -> Array:
-    energy = excerpt.energy()
     band = slice(*np.searchsorted(excerpt.frequencies_hz, [10, 1000]))
-    integrated = energy[:, band] @ (2 * np.pi * excerpt.frequencies_hz[band]) ** -2.0
-    return np.stack([energy.sum(axis=1), integrated, energy[:, band].sum(axis=1)], axis=1)
+    slow = excerpt.slow_energy(1100)[:, band]
+    integrated = slow @ (2 * np.pi * excerpt.frequencies_hz[band]) ** -2.0
+    return np.stack([excerpt.energy().sum(axis=1), integrated, slow.sum(axis=1)], axis=1)
 
 
 def _averager(train: Train, angle: ShaftAngle, grid: _StageGrid, channels: int) -> OrderAverager:

@@ -120,6 +120,12 @@ def test_velocity_of_a_50_hz_sine_with_the_mesh_out_of_band(unit, mm_s):
     assert severity.velocity_mm_s(survey, 0) == (mm_s and pytest.approx(mm_s, rel=0.01))
 
 
+def test_an_accelerometer_that_still_settles_adds_little_velocity():
+    box = Gearbox("60:61")
+    survey = survey_of(box, wave(50, box.times) + 10 * np.exp(-box.times), "m/s^2")
+    assert severity.velocity_mm_s(survey, 0) == pytest.approx(2.2508, rel=0.01)
+
+
 def test_zones():
     assert [severity.zone(v) for v in (1.4, 1.5, 2.9, 4.6)] == list("ABCD")
     assert severity.zone(4.6, "1-flexible") == "B"
