@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -27,6 +28,7 @@ Results = Generator[tuple[str, Result], None, None]
 
 _DIED = {"error": "The process that worked on it died, perhaps for lack of memory."}
 _WORKER_ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_WORKER_WAIT_S = 60.0
 _MOST_WORKERS = 61
 """Windows cannot wait for more."""
 
@@ -121,7 +123,7 @@ def on_cluster(work: Work, items: Sequence[str], scheduler: str) -> Results:
         from distributed import Client, KilledWorker, as_completed
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "rigbench[dask]".') from None
+        raise InputError("--scheduler needs Dask: pip install distributed.") from None
     # It would log a lost scheduler as a traceback.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
@@ -130,16 +132,20 @@ def on_cluster(work: Work, items: Sequence[str], scheduler: str) -> Results:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(f"The scheduler at {scheduler} has no workers. Start `dask worker`.") from None
         futures = dict(zip(client.map(partial(attempt, work), items, pure=False), items, strict=True))
-        for future in as_completed(list(futures), loop=client.loop):
+        arriving = as_completed(list(futures), loop=client.loop)
+        while futures:
             try:
-                result = future.result()
+                while not arriving.has_ready():
+                    client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+                    time.sleep(0.1)
+                result = (future := next(arriving)).result()
             except KilledWorker:
                 result = dict(_DIED)
+            except TimeoutError:
+                raise InputError(
+                    f"The scheduler at {scheduler} has no workers. Start `dask worker`."
+                ) from None
             except Exception as error:
                 raise ConnectionError(f"The cluster failed ({error!r}); the same command resumes") from error
             yield futures.pop(future), result

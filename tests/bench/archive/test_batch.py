@@ -1,13 +1,14 @@
 import os
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import psutil
 import pytest
 
 from analysis.errors import InputError
-from bench.archive import importing
+from bench.archive import importing, pools
 from bench.archive.batch import Batch
 from bench.archive.pools import on_cores
 
@@ -88,3 +89,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli, curve, store,
     assert [file["results"] for file in analysed.json["files"]] == expected
     assert [len(list(Path(run["path"]).glob("results*.json"))) for run in runs] == [2] * 10
     assert cli("runs", "verify", "--store", store).status == 0
+
+
+def test_a_cluster_that_loses_all_its_workers_says_so(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(pools, "_WORKER_WAIT_S", 0.2)
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+    ) as cluster:
+        results = pools.on_cluster(time.sleep, [n / 1000 for n in range(200)], cluster.scheduler_address)
+        next(results)
+        cluster.scale(0)
+        with pytest.raises(InputError, match="no workers"):
+            list(results)
