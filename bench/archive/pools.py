@@ -133,13 +133,15 @@ def on_cluster(work: Work, items: Sequence[str], scheduler: str) -> Results:
         raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
     with client:
         futures = dict(zip(client.map(partial(attempt, work), items, pure=False), items, strict=True))
-        arriving = as_completed(list(futures), loop=client.loop)
+        arriving = as_completed(list(futures), loop=client.loop, with_results=True, raise_errors=False)
         while futures:
             try:
                 while not arriving.has_ready():
                     client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
                     time.sleep(0.1)
-                result = (future := next(arriving)).result()
+                future, result = next(arriving)
+                if future.status in ("error", "cancelled"):
+                    future.result()  # Raises the cause.
             except KilledWorker:
                 result = dict(_DIED)
             except TimeoutError:
