@@ -17,6 +17,7 @@ _RATE_TOLERANCE = 0.02
 _JITTER_S = 0.03
 _LEAST_BLOCKS = 6
 _LONGEST_S = 20.0
+_LONGEST_READ_S = 0.15
 _NOISE_SHARE = 0.005
 _ZERO_SHARE = 0.05
 
@@ -25,10 +26,13 @@ def listen(sensor: Sensor, seconds: float) -> list[Block]:
     """Start an open sensor and read it for `seconds`, or long enough for a few samples of a slow one."""
     slowest_hz = min(channel.rate_hz for channel in sensor.channels)
     sensor.start()
-    deadline, blocks = time.perf_counter() + max(seconds, min(_LEAST_BLOCKS / slowest_hz, _LONGEST_S)), []
-    while time.perf_counter() < deadline:
+    left_s, blocks = max(seconds, min(_LEAST_BLOCKS / slowest_hz, _LONGEST_S)), []
+    while left_s > 0:
+        began_s = time.perf_counter()
         if block := sensor.read():
             blocks.append(block)
+        # A pause of this PC is no time spent listening.
+        left_s -= min(time.perf_counter() - began_s, max(_LONGEST_READ_S, 1 / slowest_hz))
     return blocks
 
 

@@ -67,7 +67,7 @@ def test_a_polled_sensor_survives_a_corrupt_reply_and_flags_overload():
     replies = [b"T=1.5\r\n", b"T=\xb1.5\r\n", b"T=2\n", b"T=30\r"]
     peer = Script(ASCII, (b"ID\r", b"Acme\r\n"), (b"UNIT NM\r", b"OK\r\n"), *[(b"RD\r", r) for r in replies])
     options = {"query": "RD", "identify": "ID", "setup": ["UNIT NM"], "terminator": "\r", "reply": "T={t}"}
-    with wired(peer, **options) as sensor:
+    with wired(peer, reply_timeout_s=2, **options) as sensor:
         assert sensor.open() == {"model": "Acme"}
         sensor.start()
         blocks, values = collect(sensor, 3)
@@ -78,7 +78,7 @@ def test_a_polled_sensor_survives_a_corrupt_reply_and_flags_overload():
 def test_corrupt_replies_that_are_far_apart_are_all_survived(monkeypatch):
     monkeypatch.setattr("drivers.stream._CORRUPT_WINDOW_S", 0.001)
     peer = Script(ASCII, *[(b"RD\r\n", reply) for reply in [b"?\r\n", b"1\r\n"] * 5])
-    with wired(peer, query="RD") as sensor:
+    with wired(peer, query="RD", reply_timeout_s=2) as sensor:
         sensor.open()
         sensor.start()
         assert list(collect(sensor, 5)[1]) == [2] * 5
