@@ -2,12 +2,11 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from bench.config.rig import Rig
 from drivers.roles import DeviceError
@@ -24,13 +23,33 @@ def claim(rig: Rig) -> Iterator[None]:
         for address in sorted({_canonical(address) for address in rig.addresses}):
             name = hashlib.sha256(address.encode()).hexdigest()[:24]
             try:
-                stack.enter_context(FileLock(folder / f"{name}.lock", timeout=0, mode=0o666))
-            except (Timeout, PermissionError):
+                stack.enter_context(_locked(folder / f"{name}.lock"))
+            except (BlockingIOError, PermissionError):
                 raise DeviceError(
                     f"The rig {rig.name!r} is in use: another controller holds {address}",
                     "Wait for its run to end, or close it.",
                 ) from None
         yield
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Opened to read, unlike by `filelock`: Windows lets only its creator write to a file in ProgramData."""
+    descriptor = os.open(path, os.O_RDONLY | os.O_CREAT)
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            with suppress(OSError):
+                os.fchmod(descriptor, 0o644)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _canonical(address: str) -> str:
