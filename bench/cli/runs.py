@@ -26,7 +26,6 @@ from bench.store.folder import LABELS
 from bench.store.store import Filter, Store
 
 SCREENFUL = 50
-_PIECE = 100
 
 command = LazyGroup(
     "runs",
@@ -74,7 +73,7 @@ def list_runs(store: Path, as_json: bool, limit: int | None, **which: Any) -> in
     """List runs, newest first."""
     archive, wanted = Store(store), Filter(**which)
     if as_json:
-        _emit_list(archive.list_json(wanted, limit))
+        _emit_list(archive, wanted, limit)
     else:
         limit = SCREENFUL if limit is None else limit
         runs = archive.list(wanted, limit)
@@ -90,12 +89,18 @@ def list_runs(store: Path, as_json: bool, limit: int | None, **which: Any) -> in
     return Exit.DONE
 
 
-def _emit_list(runs: Sequence[bytes]) -> None:
-    """In pieces, because joining a whole archive's summaries takes longer than finding them."""
-    emit(b'{"runs": [', newline=False)
-    for start in range(0, len(runs), _PIECE):
-        emit(b",\n" * bool(start) + b",\n".join(runs[start : start + _PIECE]), newline=False)
-    emit(b"]}")
+def _emit_list(archive: Store, which: Filter, limit: int | None) -> None:
+    """As the runs are found. Nothing is written before the store has answered, which may be with an error."""
+    before = opening = b'{"runs": ['
+
+    def take(runs: Sequence[bytes]) -> None:
+        nonlocal before
+        if runs:
+            emit(before + b",\n".join(runs), newline=False)
+            before = b",\n"
+
+    archive.list_json(take, which, limit)
+    emit(opening + b"]}" if before == opening else b"]}")
 
 
 def _row(run: Mapping[str, Any]) -> Sequence[object]:

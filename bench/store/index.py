@@ -11,6 +11,9 @@ from typing import Any
 
 from bench.text import encodable, utc_text
 
+Place = tuple[str, str]
+"""A run's start and folder, by which listings are ordered."""
+
 _VERSION = 1
 _OPENING = '{"path": "'
 _LONGEST_RESULT = 300
@@ -30,7 +33,7 @@ _QUOTED = ", ".join(f'"{column}"' for column in _COLUMNS)
 # The long summaries have a table of their own, so that a filter scans only short rows.
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS runs (id INTEGER PRIMARY KEY, folder UNIQUE, started, words, {_QUOTED});
-CREATE INDEX IF NOT EXISTS newest ON runs (started);
+CREATE INDEX IF NOT EXISTS newest ON runs (started, folder);
 CREATE INDEX IF NOT EXISTS running ON runs (folder) WHERE status = 'running';
 CREATE TABLE IF NOT EXISTS summaries (id INTEGER PRIMARY KEY, summary);
 CREATE TRIGGER IF NOT EXISTS forget AFTER DELETE ON runs BEGIN DELETE FROM summaries WHERE id = old.id; END;
@@ -123,10 +126,18 @@ class Index:
         where, values = which.sql()
         return int(self._db.execute(f"SELECT count(*) FROM runs WHERE {where}", values).fetchone()[0])
 
-    def select(self, store: Path, which: Filter, limit: int | None) -> list[bytes]:
-        """Summaries as JSON, newest first."""
+    def page(
+        self, store: Path, which: Filter, after: Place | None, most: int
+    ) -> tuple[list[bytes], Place | None]:
+        """Summaries as JSON, newest first, and the place of the last."""
         where, values = which.sql()
-        query = f"SELECT summary FROM runs CROSS JOIN summaries USING (id) WHERE {where}"
+        if after:
+            where, values = f"{where} AND (started, folder) < (?, ?)", [*values, *after]
+            self._db.execute(f"PRAGMA mmap_size = {2**30}")  # It halves the time of a long listing.
+        rows = self._db.execute(
+            f"SELECT summary, started, folder FROM runs CROSS JOIN summaries USING (id) WHERE {where} "
+            "ORDER BY started DESC, folder DESC LIMIT ?",
+            [*values, most],
+        ).fetchall()
         opening = (_OPENING + json.dumps(f"{store}{os.sep}")[1:-1]).encode()
-        rows = self._db.execute(f"{query} ORDER BY started DESC LIMIT ?", [*values, min(limit or -1, 2**62)])
-        return [opening + rest for (rest,) in rows]
+        return [opening + row[0] for row in rows], rows[-1][1:] if rows else None

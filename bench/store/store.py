@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sqlite3
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -19,6 +20,7 @@ __all__ = ["Filter", "Store"]
 
 T = TypeVar("T")
 _ALL = Filter()
+_PAGE = 250
 _INCOMING, _ABANDONED_S = ".incoming", 24 * 3600
 
 
@@ -55,11 +57,24 @@ class Store:
 
     def list(self, which: Filter = _ALL, limit: int | None = None) -> builtins.list[dict[str, Any]]:
         """Summaries, newest first, without the budgets and long tables that `RunFolder.summary` has."""
-        return [json.loads(text) for text in self.list_json(which, limit)]
+        texts: builtins.list[bytes] = []
+        self.list_json(texts.extend, which, limit)
+        return [json.loads(text) for text in texts]
 
-    def list_json(self, which: Filter = _ALL, limit: int | None = None) -> builtins.list[bytes]:
-        """The same as JSON text, which spares a long listing from being parsed and written again."""
-        return self._query(lambda index: index.select(self.path, which, limit))
+    def list_json(
+        self, take: Callable[[builtins.list[bytes]], object], which: Filter = _ALL, limit: int | None = None
+    ) -> None:
+        """The same as JSON text, given to `take` a page at a time. A slow taker locks nobody out."""
+        after, left = None, limit or sys.maxsize
+
+        def go_on(index: Index) -> None:
+            nonlocal after, left
+            while left:
+                texts, after = index.page(self.path, which, after, min(left, _PAGE))
+                left = left - _PAGE if len(texts) == _PAGE else 0
+                take(texts)
+
+        self._query(go_on)
 
     def count(self, which: Filter = _ALL) -> int:
         return self._query(lambda index: index.count(which))

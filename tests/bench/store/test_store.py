@@ -215,3 +215,19 @@ def test_an_unfinished_run_that_its_protocol_cannot_evaluate_is_no_bug(tmp_path,
     monkeypatch.setattr(StoredRun, "evaluate", lambda run: run.recordings["signals"])
     writer = RunWriter(tmp_path, {"sample": "S", "protocol": "drag", "simulated": False})
     assert "ended too early" in conclude(writer, "aborted", "Declined.")["warnings"][0]
+
+
+@pytest.mark.parametrize("limit", [None, 2, 3, 9])
+def test_a_listing_in_pages_has_each_run_once_while_the_store_changes(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr("bench.store.store._PAGE", 2)
+    runs = [store_run(tmp_path, f"S{n}", started="2026-01-01T00:00:00.000+00:00") for n in range(4)]
+    whole, seen = [run["sample"] for run in Store(tmp_path).list()], []
+
+    def take(texts):
+        seen.extend(json.loads(text)["sample"] for text in texts)
+        for run in runs:
+            run.add_results(Outcome({}, verdict="fail"))
+
+    Store(tmp_path).list_json(take, limit=limit)
+    assert sorted(whole) == ["S0", "S1", "S2", "S3"]
+    assert seen == whole[:limit]
