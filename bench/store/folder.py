@@ -199,12 +199,12 @@ class RunFolder:
         return [fault for name in dict.fromkeys(names) if (fault := self._fault_of(name, sums.get(name)))]
 
     def _forget(self) -> None:
-        """Drop the run from its store's index, which then reads it afresh."""
+        """Have the store's index read the run afresh."""
         path = index_path(self.path.parent)
         if path.exists():
             try:
                 with closing(Index(path)) as index:
-                    index.update([], gone=[self.path.name])
+                    index.outdate(self.path.name)
             except sqlite3.Error:  # No index is better than one that shows an outdated verdict.
                 with suppress(OSError):
                     path.unlink()

@@ -30,11 +30,12 @@ _COLUMNS = (
     "valid",
 )
 _QUOTED = ", ".join(f'"{column}"' for column in _COLUMNS)
+_UNSETTLED = "status IS NULL OR status = 'running'"
 # The long summaries have a table of their own, so that a filter scans only short rows.
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS runs (id INTEGER PRIMARY KEY, folder UNIQUE, started, words, {_QUOTED});
 CREATE INDEX IF NOT EXISTS newest ON runs (started, folder);
-CREATE INDEX IF NOT EXISTS running ON runs (folder) WHERE status = 'running';
+CREATE INDEX IF NOT EXISTS unsettled ON runs (folder) WHERE {_UNSETTLED};
 CREATE TABLE IF NOT EXISTS summaries (id INTEGER PRIMARY KEY, summary);
 CREATE TRIGGER IF NOT EXISTS forget AFTER DELETE ON runs BEGIN DELETE FROM summaries WHERE id = old.id; END;
 """
@@ -89,10 +90,16 @@ class Index:
     def close(self) -> None:
         self._db.close()
 
-    def folders(self, *, running: bool = False) -> set[str]:
-        where = "WHERE status = 'running'" if running else ""
+    def folders(self, *, unsettled: bool = False) -> set[str]:
+        """All, or only those that are running or outdated, and so must be read again."""
+        where = f"WHERE {_UNSETTLED}" if unsettled else ""
         (names,) = self._db.execute(f"SELECT group_concat(folder, '/') FROM runs {where}").fetchone()
         return set(names.split("/")) if names else set()
+
+    def outdate(self, folder: str) -> None:
+        """Its row stays, so that a listing which is under way does not miss the run."""
+        with self._db:
+            self._db.execute("UPDATE runs SET status = NULL WHERE folder = ?", (_storable(folder),))
 
     def update(self, summaries: Iterable[Mapping[str, Any]], gone: Iterable[str] = ()) -> None:
         with self._db:

@@ -118,10 +118,11 @@ class Store:
     def _ask(self, path: Path | None, ask: Callable[[Index], T]) -> T:
         with closing(Index(path)) as index:
             known, present = index.folders(), self._names()
-            unread = (present - known) | (present & index.folders(running=True))
+            unsettled = index.folders(unsettled=True)
+            unread = (present - known) | (present & unsettled)
             runs = sorted(name for name in unread if name[0] != "." and _holds(self.path / name, META))
             self.warnings = []
-            if (gone := known - present) or runs:
+            if (gone := (known - present) | unsettled) or runs:
                 index.update(self._summaries(runs), gone)
             return ask(index)
 
