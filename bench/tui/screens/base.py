@@ -72,6 +72,9 @@ class Page(Screen[Any]):
                 await work()
             except InputError as error:
                 self.complain(str(error))
+            except Exception:
+                if self.app.is_running:  # Else the console is closing, and the widgets have gone.
+                    raise
 
         if self in self.app.screen_stack:
             self.run_worker(cast("Coroutine[Any, Any, None]", guarded), group=group, exclusive=True)

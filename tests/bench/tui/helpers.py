@@ -52,7 +52,6 @@ def work(link, shift, size=(80, 24)):
     async def run():
         async with Console(link).run_test(size=size, notifications=True) as pilot:
             await shift(Operator(pilot))
-            pilot.app.workers.cancel_all()  # As a real console does before it removes its widgets.
 
     try:
         asyncio.run(run())
