@@ -20,6 +20,7 @@ from functools import partial
 from typing import Any
 
 from analysis.errors import InputError
+from bench.cores import cores
 from bench.errors import explain
 
 Result = dict[str, Any]
@@ -38,10 +39,6 @@ def attempt(work: Work, item: str) -> Result:
         return work(item)
     except Exception as error:
         return {"error": explain(error)}
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_cores(work: Work, items: Sequence[str], workers: int | None = None) -> Results:
