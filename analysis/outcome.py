@@ -19,3 +19,6 @@ class Outcome:
     """Why the bench's measurement cannot be trusted. Such a run is a fault and gets no verdict."""
     detail: Any = None
     """Curves and spectra for the report. Never stored: analysis makes them again from the signals."""
+    conclusive: bool = False
+    """The signals show a failure that the rest of the test could not have undone. Such a `fail` stands even
+    if the run was cut short. No other verdict does."""
