@@ -109,9 +109,15 @@ class Console(App[str]):
 
     async def on_mount(self) -> None:
         self.link.open(self._deliver)
+        self._heartbeat()
+        self.set_interval(TICK_S, self._heartbeat)
         await self.push_screen(self.setup)
         self.set_interval(TICK_S, self._tick)
         self.run_worker(self._open())
+
+    def _heartbeat(self) -> None:
+        """From the event loop, so that it ends when the console freezes. The engine then stops the machine."""
+        self.link.send("alive")
 
     def on_unmount(self) -> None:
         self.link.hang_up()
