@@ -116,7 +116,7 @@ class Console(App[str]):
         self.run_worker(self._open())
 
     def _heartbeat(self) -> None:
-        """From the event loop, so that it ends when the console freezes. The engine then stops the machine."""
+        """From the event loop, so that it ends if the console freezes, and the engine stops the machine."""
         self.link.send("alive")
 
     def on_unmount(self) -> None:
