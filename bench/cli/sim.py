@@ -19,6 +19,7 @@ from bench.cli.common import Exit, inform, say
 from bench.priority import responsive
 from bench.store.disk import saving
 from drivers.sim import host
+from drivers.sim.faults import Fault, Origin
 
 _TRACE_PERIOD_S = 0.01
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -28,7 +29,13 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--write-rig", type=_FILE, help="The rig file to write once the emulators are ready.")
 @click.option("--trace", type=_FILE, help="Log the plant's true state here, a JSON line every 10 ms.")
 @click.option("--specimen", metavar="NAME", help="What is fitted, on the stand that knows this name.")
-@click.option("--fault", multiple=True, metavar="NAME@SECONDS", help="Begins that long after a drive starts.")
+@click.option(
+    "--fault",
+    multiple=True,
+    metavar="NAME@START[+SECONDS]",
+    help="Begins START seconds after a drive starts, and ends SECONDS later or stays. "
+    "NAME@connect:START counts from the controller's connection.",
+)
 @click.option(
     "--seed", type=click.IntRange(min=0), help="Repeats the specimens' scatter. Random if left out."
 )
@@ -56,7 +63,7 @@ def command(
         raise InputError("Say where the rig file should go, such as --write-rig sim.toml.")
     if trace and write_rig and trace.resolve() == write_rig.resolve():
         raise InputError("--trace and --write-rig name the same file. Give each its own.")
-    faults, devices = dict(map(_fault, fault)), dict(map(_device, device))
+    faults, devices = list(map(_fault, fault)), dict(map(_device, device))
     try:
         with responsive():  # gRPC starts its threads here already, and they keep the priority.
             simulator = host.Simulator(stand, specimen=specimen, faults=faults, devices=devices, seed=seed)
@@ -89,12 +96,18 @@ def _replay(path: Path) -> int:
     return Exit.NOT_PASSED if any(differences.values()) else Exit.DONE
 
 
-def _fault(text: str) -> tuple[str, float]:
-    name, _, seconds = text.partition("@")
+def _fault(text: str) -> Fault:
+    name, _, when = text.partition("@")
+    start, *lasting = re.split(r"(?<=[\d.])\+", when.removeprefix("connect:"), maxsplit=1)
     with contextlib.suppress(ValueError):
-        if 0 <= (delay_s := float(seconds or 0)) < math.inf:
-            return name, delay_s
-    raise InputError(f"--fault {text}: give the name and the seconds after the drive starts, as estop@1.5.")
+        start_s, durations_s = float(start or 0), [float(seconds) for seconds in lasting]
+        if 0 <= start_s < math.inf and all(0 < seconds < math.inf for seconds in durations_s):
+            origin: Origin = "connect" if when.startswith("connect:") else "start"
+            return Fault(name, start_s, min(durations_s, default=math.inf), origin)
+    raise InputError(
+        f"--fault {text}: give the name and the seconds after the drive starts, as estop@1.5. "
+        "For a fault that ends again, add how long it lasts, as estop@1.5+0.5."
+    )
 
 
 def _device(text: str) -> tuple[str, str]:

@@ -39,6 +39,14 @@ class AltivarEmulator(DriveEmulator):
             None if action in (0, 4, 5) else (self.parameters[6005] / 10, "coast" if action == 1 else "ramp")
         )
 
+    def start_unasked(self, hz: float) -> None:
+        self._state = _ENABLED
+        self.write(8602, round(hz * _MOTOR_RPM_PER_HZ))
+
+    def stop_unasked(self) -> None:
+        self._state = _ON
+        super().stop_unasked()
+
     def registers(self) -> dict[int, int]:
         if self.trip:
             self._last_fault = _FAULT_CODES[self.trip]
@@ -67,7 +75,7 @@ class AltivarEmulator(DriveEmulator):
             raise RefusedError(BAD_ADDRESS)
         if self._state == _ENABLED and not self.trip:
             top_hz = self.parameters[3104] / 10
-            self.motor.run(min(max(self._setpoint_rpm / _MOTOR_RPM_PER_HZ, -top_hz), top_hz))
+            self.run(min(max(self._setpoint_rpm / _MOTOR_RPM_PER_HZ, -top_hz), top_hz))
 
     def _command(self, word: int) -> None:
         reset, self._control = word & ~self._control & 0x80, word

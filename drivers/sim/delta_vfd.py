@@ -39,6 +39,10 @@ class DeltaEmulator(DriveEmulator):
             return None
         return tenths / 10, "ramp" if action == 1 else "coast"
 
+    def start_unasked(self, hz: float) -> None:
+        self._setpoint, self._sign = round(hz * 100), 1
+        self._run()
+
     def registers(self) -> dict[int, int]:
         hz = self.motor.output_hz
         state = 0b11 if self.motor.running else 0b01 if self.motor.powered else 0b00
@@ -77,4 +81,4 @@ class DeltaEmulator(DriveEmulator):
             self._run()
 
     def _run(self) -> None:
-        self.motor.run(self._sign * self._setpoint / 100)
+        self.run(self._sign * self._setpoint / 100)

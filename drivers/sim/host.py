@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import math
 import pkgutil
 import secrets
 import time
@@ -10,7 +11,8 @@ from types import ModuleType
 from typing import Any, Self
 
 from drivers.sim import stands as stand_modules
-from drivers.sim.faults import Faults
+from drivers.sim.faults import FROM_THE_START, PERMANENT, Fault, Faults, Schedule
+from drivers.sim.sources import value_at
 from drivers.sim.stand import DRIVES, Setup, Stand
 
 REHEARSED = ("clock-jump", "disk-full", "disk-stalled")
@@ -38,7 +40,8 @@ def slots(module: ModuleType) -> dict[str, Sequence[str]]:
 class Simulator:
     """A context manager that serves the stands. `rig` is the content of their rig file.
 
-    `faults` maps a name to its seconds after the first drive starts. Without a seed, one is drawn.
+    `faults` is a list of `Fault`, or maps a name to its seconds after the first drive starts.
+    Without a seed, one is drawn.
     """
 
     def __init__(
@@ -46,17 +49,13 @@ class Simulator:
         stands: Sequence[str] = (),
         *,
         specimen: str | None = None,
-        faults: Mapping[str, float] | None = None,
+        faults: Schedule | None = None,
         devices: Mapping[str, str] | None = None,
         seed: int | None = None,
     ) -> None:
         self.faults = Faults(faults)
         self.faults.declare(*REHEARSED)
-        self._rehearsals = [
-            {"fault": n, "after_s": s} for n, s in self.faults.schedule.items() if n in REHEARSED
-        ]
-        if len(self._rehearsals) > 1:
-            raise ChoiceError(f"Choose only one of {', '.join(REHEARSED)} at a time.")
+        self._rehearsal = _rehearsal(self.faults.schedule)
         self.seed = secrets.randbelow(2**31) if seed is None else seed
         self.stands: dict[str, Stand] = {}
         modules = {name: stand_module(name) for name in stands or stand_names()}
@@ -67,8 +66,9 @@ class Simulator:
                 self.stands[name] = module.build(self._setup(module, specimen, devices))
                 for emulator in self.stands[name].emulators:
                     stack.callback(emulator.close)
-            for name in self.faults.schedule:
-                _choose("fault", name, self.faults.known)
+            for fault in self.faults.schedule:
+                _choose("fault", fault.name, self.faults.known)
+                _check_timing(fault)
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -83,7 +83,7 @@ class Simulator:
     @property
     def rig(self) -> dict[str, Any]:
         stands = {name: stand.rig for name, stand in self.stands.items()}
-        rehearsal = {"rehearsal": self._rehearsals[0]} if self._rehearsals else {}
+        rehearsal = {"rehearsal": self._rehearsal} if self._rehearsal else {}
         return {"format": 1, "name": "Simulated rig", "simulated": True, **rehearsal, "stands": stands}
 
     def trace(self) -> dict[str, Any]:
@@ -93,10 +93,11 @@ class Simulator:
             "t": time.time(),
             "driven": any(stand.motor.powered for stand in self.stands.values()),
             "torque_nm": 0.0,
+            "angle_deg": 0.0,
             "fault": self.faults.latest(),
         }
         for stand in self.stands.values():
-            for key, value in stand.trace(now).items():
+            for key, value in {"angle_deg": value_at(stand.motor.angle_deg, now), **stand.trace(now)}.items():
                 # Stands share keys such as the torque, and an idle one has none to speak of.
                 line[key] = max(line.get(key, 0.0), value, key=abs)
         return line
@@ -108,6 +109,28 @@ class Simulator:
             for slot, drivers in slots(module).items()
         }
         return Setup(self.faults, fitted, self.seed, chosen)
+
+
+def _rehearsal(schedule: Sequence[Fault]) -> dict[str, Any]:
+    """The rig file's table of that name."""
+    staged = [fault for fault in schedule if fault.name in REHEARSED]
+    if len({fault.name for fault in staged}) > 1:
+        raise ChoiceError(f"Choose only one of {', '.join(REHEARSED)} at a time.")
+    if not staged:
+        return {}
+    first, *repeats = (
+        {"after_s": fault.start_s} | ({"for_s": fault.duration_s} if fault.duration_s < math.inf else {})
+        for fault in staged
+    )
+    return {"fault": staged[0].name, **first, **({"repeats": repeats} if repeats else {})}
+
+
+def _check_timing(fault: Fault) -> None:
+    if fault.name in PERMANENT and fault.duration_s < math.inf:
+        what = "a wrong setting" if fault.name in FROM_THE_START else "lasting damage"
+        raise ChoiceError(f"The fault {fault.name} is {what}, so it cannot end. Leave out its duration.")
+    if fault.name in REHEARSED and fault.origin != "start":
+        raise ChoiceError(f"The fault {fault.name} can be timed only from the drive's start.")
 
 
 def _check_choices(modules: Sequence[ModuleType], specimen: str | None, devices: Mapping[str, str]) -> None:

@@ -7,11 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drivers.sim.faults import Faults
+from drivers.sim.faults import Faults, Geared
 from drivers.sim.sources import Array, value_at
 
 _KNOTS_KEPT = 512
 _DEG_S_PER_RPM = 6.0
+_LONG_COAST_S = 8.0
+"""From top speed, with the fault `shaft-coasts`."""
 
 
 class Motor:
@@ -44,7 +46,8 @@ class Motor:
         self._powered_until = -math.inf
         self._knots = np.array([[time.perf_counter(), 0.0, 0.0]])  # time, rpm, degrees
         self._lock = threading.RLock()
-        faults.declare("motor-stalled", "motor-reversed")
+        self._shaft = Geared(self._free_deg, faults, {"motor-stalled": 0.0, "motor-reversed": -1.0})
+        faults.declare("shaft-coasts")
 
     @property
     def powered(self) -> bool:
@@ -71,7 +74,9 @@ class Motor:
     def stop(self) -> None:
         """Ramp down under power."""
         with self._lock:
-            if self.running:
+            if self._faults.active("shaft-coasts"):
+                self.coast()
+            elif self.running:
                 self._powered_until = self._ramp(0.0, self.stop_s)
 
     def coast(self) -> None:
@@ -79,7 +84,13 @@ class Motor:
         with self._lock:
             if self.powered:
                 self._powered_until = -math.inf
-                self._ramp(0.0, self.coast_s)
+                self._ramp(0.0, _LONG_COAST_S if self._faults.active("shaft-coasts") else self.coast_s)
+
+    def turn_by_hand(self, rpm: float) -> None:
+        """Turn the shaft from outside, which is possible only while the motor has no power."""
+        with self._lock:
+            if not self.powered and self._knots[-1, 1] != rpm:
+                self._ramp(rpm, self.coast_s)
 
     def set_slip(self, slip: float) -> None:
         """For a plant whose load changes: the share of its speed that the motor loses from now on."""
@@ -89,21 +100,15 @@ class Motor:
                 self.run(self.target_hz)
 
     def speed_rpm(self, times: Array) -> Array:
-        sign = np.where(times >= self._faults.onset("motor-reversed"), -1.0, 1.0)
-        return np.where(times >= self._faults.onset("motor-stalled"), 0.0, sign * self._free_rpm(times))
+        return self._shaft.factor(times) * self._free_rpm(times)
 
     def angle_deg(self, times: Array) -> Array:
         """Signed, and never wrapped."""
-        times = np.minimum(times, self._faults.onset("motor-stalled"))
-        angle = self._free_deg(times)
-        reversed_s = self._faults.onset("motor-reversed")
-        if reversed_s == math.inf:
-            return angle
-        return np.where(times >= reversed_s, 2 * value_at(self._free_deg, reversed_s) - angle, angle)
+        return self._shaft(times)
 
     def turning_points(self, after_s: float, until_s: float) -> Array:
         """The times in between at which the shaft may have changed direction, for a plant with memory."""
-        times = np.append(self._knots[:, 0], self._faults.onset("motor-reversed"))
+        times = np.append(self._knots[:, 0], self._shaft.edges())
         return np.sort(times[(times > after_s) & (times < until_s)])
 
     @property

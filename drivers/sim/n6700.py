@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from drivers.sim.faults import Faults
+from drivers.sim.faults import Faults, Switch
 from drivers.sim.scpi import ScpiError, ScpiServer, parameter, reading
 from drivers.sim.sources import Array, value_at
 
@@ -30,6 +30,7 @@ class N6700Emulator(ScpiServer):
     ) -> None:
         super().__init__(label, faults, "Keysight Technologies,N6700C,MY56000001,E.02.09")
         faults.declare(f"{label}-trip", f"{label}-open")
+        self._panel = Switch(faults, f"{label}-on")
         self.unit, self.max_level, self._lag_s = unit, max_level, lag_s
         self.programmed = {"VOLT": 0.0, "CURR": 0.08, "OUTP": 0.0}
         self.watchdog_on, self.watchdog_s = False, 60.0
@@ -62,6 +63,11 @@ class N6700Emulator(ScpiServer):
         return self._amperes(times) * (self.max_level / _FULL_A)
 
     def tick(self, now: float) -> float:
+        if (self.has_client or self.powered) and (change := self._panel.change()):
+            on = {"VOLT": 24.0, "CURR": _FULL_A / 2, "OUTP": 1.0}
+            self.programmed |= on if change == "on" else {"OUTP": 0.0}
+            self.heard_s = now
+            self._follow()
         if self.watchdog_on and now - self.heard_s >= self.watchdog_s and not self.condition & _WATCHDOG:
             self._latch(self.condition | _WATCHDOG)
         if self.fault("trip"):
@@ -72,7 +78,7 @@ class N6700Emulator(ScpiServer):
         steps = self._steps
         since_s, start_a, goal_a = steps[np.maximum(np.searchsorted(steps[:, 0], times) - 1, 0)].T
         amperes = goal_a + (start_a - goal_a) * np.exp(-np.maximum(times - since_s, 0.0) / self._lag_s)
-        return np.where(times >= self.faults.onset(f"{self.label}-open"), 0.0, amperes)
+        return np.where(self.faults.during(f"{self.label}-open", times), 0.0, amperes)
 
     def _program(self, name: str, text: str) -> None:
         value, _, output = text.partition(",")

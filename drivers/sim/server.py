@@ -106,7 +106,8 @@ class WireServer:
         while True:
             if self.fault("unplug"):
                 self._hang_up()
-            due = min(self.tick(time.perf_counter()), self._flush())
+            now = time.perf_counter()
+            due = min(self.tick(now), self._flush(), *(edge for edge in self.faults.edges() if edge > now))
             wait_s = min(max(due - time.perf_counter(), 0.0), _FAULT_CHECK_S if self._client else 60.0)
             watched = [self._closed, self._listener, *([self._client] if self._client else [])]
             ready = select.select(watched, [], [], wait_s)[0]

@@ -23,5 +23,11 @@ def noisy(source: Source, sd: float, rng: np.random.Generator) -> Source:
     return lambda times: source(times) + rng.normal(0.0, sd, len(times))
 
 
+def hold(values: Array, frozen: NDArray[np.bool_], last: float) -> Array:
+    """Where `frozen`, the latest value that was not. `last` came before these."""
+    latest = np.maximum.accumulate(np.where(frozen, 0, np.arange(1, len(values) + 1)))
+    return np.asarray(np.concatenate([[last], values])[latest])
+
+
 def value_at(source: Source, time_s: float) -> float:
     return float(source(np.array([time_s]))[0])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drivers.sim.faults import Faults
-from drivers.sim.sources import Array, Source
+from drivers.sim.sources import Array, Source, hold
 
 _NOISE = 1e-4
 _ZERO_OFFSET = 8e-4
@@ -24,16 +24,17 @@ class Transducer:
         self._last = 0.0
 
     def __call__(self, times: Array) -> Array:
-        onset = self._faults.onset
-        true = np.where(times >= onset("torque-reversed"), -1.0, 1.0) * self._source(times)
-        spike = (times >= onset("torque-spike")) & (times < onset("torque-spike") + _SPIKE_S)
-        true[spike] = _SPIKE * self._full_scale
-        true[times >= onset("torque-overload")] = 2 * self._full_scale
+        during = self._faults.during
+        true = np.where(during("torque-reversed", times), -1.0, 1.0) * self._source(times)
+        for start, end in self._faults.spans("torque-spike"):
+            spike = (times >= start) & (times < (end if end < math.inf else start + _SPIKE_S))
+            true[spike] = _SPIKE * self._full_scale
+        true[during("torque-overload", times)] = 2 * self._full_scale
         values = true + self._full_scale * self._rng.normal(_ZERO_OFFSET, _NOISE, len(times))
-        live = times < onset("torque-frozen")
-        if live.any():
-            self._last = float(values[live][-1])
-        return np.where(live, values, self._last)
+        values = hold(values, during("torque-frozen", times), self._last)
+        if len(values):
+            self._last = float(values[-1])
+        return values
 
 
 class SampleClock:

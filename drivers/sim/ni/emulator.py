@@ -65,7 +65,7 @@ class DaqEmulator:
     def interlocks(self) -> None:
         """The switches `estop` and `guard`, which the faults `estop` and `guard-open` open."""
         for name, fault in (("estop", "estop"), ("guard", "guard-open")):
-            self.switch(name, modules.held_from(fault, 0.0, constant(1.0), self._faults))
+            self.switch(name, modules.held_during(fault, 0.0, constant(1.0), self._faults))
 
     def accelerometer(self, name: str, m_s2: Source, mv_per_g: float = 100.0) -> None:
         volts = modules.iepe(lambda times: m_s2(times) * (mv_per_g / 9806.65), self._faults)
@@ -76,7 +76,7 @@ class DaqEmulator:
         self._wire(name, NI_9234, volts, type="velocity", sensitivity_mv_per_mm_s=mv_per_mm_s)
 
     def tachometer(self, name: str, volts: Source, pulses_per_rev: int = 1) -> None:
-        signal = modules.held_from("tach-lost", 0.0, volts, self._faults)
+        signal = modules.held_during("tach-lost", 0.0, volts, self._faults)
         self._wire(name, NI_9234, signal, type="tachometer", pulses_per_rev=pulses_per_rev)
 
     def voltage(self, name: str, volts: Source) -> None:

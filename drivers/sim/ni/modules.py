@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.sim.faults import Faults
+from drivers.sim.faults import Faults, Geared
 from drivers.sim.sources import Array, Source
 
 CHASSIS = "cDAQ1"
 _BIAS_V, _SUPPLY_V = 12.0, 21.0
 _COUPLING_S = 1 / (2 * math.pi * 0.5)
+_ENCODER_FAULTS = {
+    "encoder-stuck": 0.0,
+    "encoder-reversed": -1.0,
+    "encoder-scale-high": 2.5,
+    "encoder-scale-low": 1 / 2.5,
+}
 
 
 class NiError(Exception):
@@ -71,30 +77,28 @@ def iepe(volts: Source, faults: Faults) -> Source:
 
     def signal(times: Array) -> Array:
         values = volts(times)
-        if times[-1] >= (onset := faults.onset("sensor-clipping")):
-            values = values + (times >= onset) * 8.0 * np.sin(2 * math.pi * 730.0 * times)
+        if (clipping := faults.during("sensor-clipping", times)).any():
+            values = values + clipping * 8.0 * np.sin(2 * math.pi * 730.0 * times)
         for name, step_v in (("sensor-open", _SUPPLY_V - _BIAS_V), ("sensor-short", -_BIAS_V)):
-            if times[-1] >= (onset := faults.onset(name)):
-                step = step_v * np.exp(-np.maximum(times - onset, 0.0) / _COUPLING_S)
-                values = np.where(times >= onset, step, values)
+            if spans := faults.spans(name):
+                steps = sum(_coupled(times, start) - _coupled(times, end) for start, end in spans)
+                values = np.where(faults.during(name, times), 0.0, values) + step_v * steps
         return values
 
     return signal
 
 
+def _coupled(times: Array, step_s: float) -> Array:
+    """A unit step behind the AC coupling."""
+    return np.asarray((times >= step_s) * np.exp(-np.maximum(times - step_s, 0.0) / _COUPLING_S))
+
+
 def quadrature(angle_deg: Source, pulses_per_rev: int, faults: Faults) -> Source:
-    faults.declare("encoder-reversed", "encoder-stuck")
-
-    def edges(times: Array) -> Array:
-        angle = angle_deg(np.minimum(times, faults.onset("encoder-stuck")))
-        if times[-1] >= (onset := faults.onset("encoder-reversed")):
-            angle = np.where(times >= onset, 2 * angle_deg(np.array([onset])) - angle, angle)
-        return np.floor(angle * pulses_per_rev / 90)
-
-    return edges
+    counted_deg = Geared(angle_deg, faults, _ENCODER_FAULTS)
+    return lambda times: np.floor(counted_deg(times) * pulses_per_rev / 90)
 
 
-def held_from(fault: str, value: float, source: Source, faults: Faults) -> Source:
-    """`source` until the fault begins, and `value` from then on."""
+def held_during(fault: str, value: float, source: Source, faults: Faults) -> Source:
+    """`value` while the fault is present, and otherwise `source`."""
     faults.declare(fault)
-    return lambda times: np.where(times >= faults.onset(fault), value, source(times))
+    return lambda times: np.where(faults.during(fault, times), value, source(times))

@@ -78,10 +78,8 @@ class Service:
             peer = context.peer()
             self._heard_s[peer] = time.perf_counter()
             try:
-                if self._faults.active("daq-unplug") and name.startswith(("Read", "GetRead", "Start")):
-                    raise NiError(-88709, "The operation was aborted because the device was removed.")
-                if self._faults.active("daq-overflow") and name.startswith("Read"):
-                    raise _overflow()
+                if name.startswith(("Read", "GetRead", "Start")):
+                    self._refuse_if_aborted(name, self._task(request))
                 fields = call(request, peer) or {}
             except NiError as error:
                 context.set_trailing_metadata([("ni-error", str(error.code))])
@@ -89,6 +87,14 @@ class Service:
             return _encode(response, fields)
 
         return grpc.unary_unary_rpc_method_handler(answer, getattr(messages, f"{name}Request").FromString)
+
+    def _refuse_if_aborted(self, call: str, task: Task) -> None:
+        """A task that one of these faults has hit stays aborted until it is started again."""
+        since_s = math.inf if call.startswith("Start") else task.started_s
+        if self._faults.occurred("daq-unplug", since_s):
+            raise NiError(-88709, "The operation was aborted because the device was removed.")
+        if call.startswith("Read") and self._faults.occurred("daq-overflow", since_s):
+            raise _overflow()
 
     def _task(self, request: Any) -> Task:
         if (task := self._tasks.get(request.task.name)) is None:
@@ -214,7 +220,7 @@ class Service:
         }
 
     def _read_lines(self, request: Any, peer: str) -> _Reply:
-        now = min(time.perf_counter(), self._faults.onset("daq-frozen"))
+        now = min(time.perf_counter(), self._faults.since("daq-frozen"))
         levels = bytes(value_at(each.wire.signal, now) > 0.5 for each in self._task(request).inputs)
         return {"read_array": levels, "samps_per_chan_read": 1, "num_bytes_per_samp": 1}
 

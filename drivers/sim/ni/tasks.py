@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.sim.faults import Faults
 from drivers.sim.ni.modules import CHASSIS, Model, NiError, Wire
-from drivers.sim.sources import Array, value_at
+from drivers.sim.sources import Array, hold, value_at
 
 CLOCK_ERROR = 40e-6
 """The chassis's crystal runs this much faster than the host's."""
@@ -90,11 +90,11 @@ class Task:
         """A row for each channel."""
         rows = np.empty((len(self.inputs), len(times)))
         for row, each in zip(rows, self.inputs, strict=True):
-            frozen_s = min(faults.onset("daq-frozen"), faults.onset(each.wire.frozen_by))
-            if live := int(np.searchsorted(times, frozen_s)):
-                row[:live] = self._electrical(each, times[:live], rng) * each.scale
-                each.last = row[live - 1]
-            row[live:] = each.last
+            row[:] = self._electrical(each, times, rng) * each.scale
+            frozen = faults.during("daq-frozen", times) | faults.during(each.wire.frozen_by, times)
+            if frozen.any():
+                row[:] = hold(row, frozen, each.last)
+            each.last = row[-1]
         return rows
 
     def _electrical(self, each: Input, times: Array, rng: np.random.Generator) -> Array:

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from drivers.sim.faults import Faults
+from drivers.sim.faults import Faults, Geared
 from drivers.sim.motor import Motor
 from drivers.sim.sources import Array
 
@@ -60,7 +60,8 @@ class BearingPlant:
     def __init__(
         self, motor: Motor, faults: Faults, rng: np.random.Generator, rate_hz: float, *, velocity: bool
     ) -> None:
-        faults.declare("background-vibration", "belt-slip", "pickup-lifted")
+        faults.declare("background-vibration", "pickup-lifted")
+        self._spindle_deg = Geared(motor.angle_deg, faults, {"belt-slip": 1 - _BELT_SLIP})
         self._motor, self._faults, self._rng = motor, faults, rng
         self._rate_hz, self._velocity = rate_hz, velocity
         self.bearing = make_bearing(None, rng)
@@ -69,11 +70,7 @@ class BearingPlant:
 
     def turns(self, times: Array) -> Array:
         """Of the spindle, which a slipping belt lets fall behind the motor."""
-        turns = self._motor.angle_deg(times) / 360
-        if times[-1] > (onset := self._faults.onset("belt-slip")):
-            since = turns - self._motor.angle_deg(np.array([onset])) / 360
-            turns = turns - _BELT_SLIP * np.where(times > onset, since, 0.0)
-        return turns
+        return self._spindle_deg(times) / 360
 
     def tach_v(self, times: Array) -> Array:
         """One pulse a turn, with edges that take a few samples."""
@@ -93,7 +90,7 @@ class BearingPlant:
         force = self._rng.standard_normal(len(times)) * self.bearing.roughness * rattle
         force += self._impacts(shaft, cage) * self.bearing.severity
         rolling = self._ring(force * speed) + self._waviness(shaft[1:], cage[1:], speed)
-        touching = times < self._faults.onset("pickup-lifted")
+        touching = ~self._faults.during("pickup-lifted", times)
         return np.asarray(signal + self._seating * rolling * touching)
 
     def _impacts(self, shaft: Array, cage: Array) -> Array:
@@ -140,7 +137,7 @@ class BearingPlant:
 
     def _background(self, times: Array) -> Array:
         """A transformer's hum through the floor; as a fault, a machine that starts up next to the stand."""
-        rms = np.where(times >= self._faults.onset("background-vibration"), 90e-6, 2e-6)
+        rms = np.where(self._faults.during("background-vibration", times), 90e-6, 2e-6)
         omega = 2 * math.pi * 100.0
         return np.asarray(math.sqrt(2) * rms * np.sin(omega * times) * (1 if self._velocity else omega))
 

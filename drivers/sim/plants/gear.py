@@ -22,6 +22,7 @@ _MESH_M_S2, _IMPACT_M_S2, _UNBALANCE_M_S2, _NOISE_M_S2 = 6.0, 6.0, 0.25, 0.5
 _PITCH_ERROR = 0.08
 _RINGING_MESHES = np.arange(4)[:, None]
 _GROWTH_TURNS, _LARGEST = 300.0, 14.0
+_COOLING_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,10 @@ class GearPair:
         return _pulse(self._turns(times) * TEETH["pinion"] / TEETH["wheel"])
 
     def oil_degc(self, times: Array) -> Array:
-        runaway = 200 * np.clip(times - self._faults.onset("oil-overheat"), 0, 0.5)
+        runaway = np.zeros(len(times))
+        for start, end in self._faults.spans("oil-overheat"):
+            heat = 200 * np.clip(np.minimum(times, end) - start, 0, 0.5)
+            runaway = np.maximum(runaway, heat * np.exp(-np.maximum(times - end, 0) / _COOLING_S))
         return np.asarray(24 + 30 * np.tanh(np.abs(self._turns(times)) / 30_000) + runaway)
 
     def acceleration_m_s2(self, times: Array, housing: Housing, rate_hz: float) -> Array:
@@ -88,7 +92,7 @@ class GearPair:
         size = min((turns[-1] / _GROWTH_TURNS) ** 2, _LARGEST) if self._flaw.grows else 1.0
         path = housing.response(_HARMONICS * mesh_hz) * (_HARMONICS * mesh_hz < 0.45 * rate_hz)
         meshing = load * self._meshing(meshes, path, size)
-        broken = times >= self._faults.onset("tooth-break")
+        broken = self._faults.during("tooth-break", times)
         impacts = np.sqrt(load) * self._impacts(meshes, mesh_hz, housing, size, broken)
         rest = _UNBALANCE_M_S2 * speed * np.cos(2 * np.pi * turns) + self._rng.normal(
             0, _NOISE_M_S2, len(times)

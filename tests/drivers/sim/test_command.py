@@ -19,7 +19,13 @@ def test_the_process_serves_a_rig_and_traces_a_fault(tmp_path):
         drive.close()
     trace = sim.trace()
     assert rig["simulated"] is True
-    assert {**trace[0], "t": 0} == {"t": 0, "driven": False, "torque_nm": 0.0, "fault": None}
+    assert {**trace[0], "t": 0} == {
+        "t": 0,
+        "driven": False,
+        "torque_nm": 0.0,
+        "angle_deg": 0.0,
+        "fault": None,
+    }
     assert any(line["driven"] for line in trace)
     assert trace[-1]["fault"] == "drive-trip" and trace[-1]["torque_nm"] > 10
     assert statistics.median(b["t"] - a["t"] for a, b in pairwise(trace)) < 0.02
@@ -32,6 +38,12 @@ def test_the_process_serves_a_rig_and_traces_a_fault(tmp_path):
         (["--fault", "estop@soon"], "estop@1.5"),
         (["--fault", "estop@-1"], "estop@1.5"),
         (["--fault", "estop@nan"], "estop@1.5"),
+        (["--fault", "estop@1+0"], "estop@1.5+0.5"),
+        (["--fault", "estop@1+"], "estop@1.5+0.5"),
+        (["--fault", "estop@1+inf"], "estop@1.5+0.5"),
+        (["--fault", "estop@1+2+3"], "estop@1.5+0.5"),
+        (["--fault", "watchdog-off@0+1"], "cannot end"),
+        (["--fault", "disk-full@connect:1"], "only from the drive's start"),
         (["--fault", "disk-full@1", "--fault", "clock-jump@1"], "only one"),
         (["--specimen", "cheese"], "prototype"),
         (["--device", "drive=steam"], "altivar"),
