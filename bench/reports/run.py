@@ -33,7 +33,7 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
     if not summary["valid"]:
         page.verdict, page.reason = "invalid", summary["reason"]
     elif summary["status"] != "completed":
-        page.verdict, page.reason = summary["status"], summary["reason"]
+        page.verdict, page.reason = summary["verdict"] or summary["status"], summary["reason"]
     elif not any(isinstance(block, Plot) for section in page.sections for block in section.blocks):
         page.sections.append(Section("Signals", _signals(run)))
     traceable = [

@@ -76,11 +76,14 @@ class RunFolder:
         if status == "completed":
             status = "fault" if analysis.get("invalid") else status
             reason = analysis.get("invalid") or analysis.get("reason", "" if analysis else NOT_ANALYSED)
+        stands = status == "completed"
+        if not stands and analysis.get("conclusive") and analysis.get("verdict") == "fail":
+            stands, reason = True, analysis["reason"]
         return {
             "run_id": self.run_id,
             "path": str(self.path),
             "status": status,
-            "verdict": analysis.get("verdict") if status == "completed" and not invalid else None,
+            "verdict": analysis.get("verdict") if stands and not invalid else None,
             "reason": invalid or reason,
             "simulated": meta["simulated"],
             "valid": not invalid,
@@ -103,6 +106,7 @@ class RunFolder:
             "verdict": outcome.verdict,
             "reason": outcome.reason,
             "invalid": outcome.invalid,
+            "conclusive": outcome.conclusive,
             "results": outcome.results,
             "warnings": outcome.warnings,
         }

@@ -118,9 +118,13 @@ class StoredRun:
             text = f"The stored run is damaged ({'; '.join(damage)}), so there is no verdict. Restore it."
             outcome.verdict, outcome.reason = None, text
             outcome.warnings.append(text)
-        if self.status != "completed":
-            outcome.reason = self.folder.meta.get("reason", "")
-            outcome.warnings.append(f"The run did not complete ({self.status}), so there is no verdict.")
-        if self.status != "completed" or outcome.invalid:
+        if outcome.invalid:
             outcome.verdict = None
+        if self.status != "completed":
+            stop = self.folder.meta.get("reason", "")
+            if outcome.conclusive and outcome.verdict == "fail":
+                outcome.reason = f"{outcome.reason} The run was cut short ({self.status}): {stop}"
+            else:
+                outcome.verdict, outcome.reason = None, stop
+                outcome.warnings.append(f"The run did not complete ({self.status}), so there is no verdict.")
         return outcome
