@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from bench.config.recipe import load_recipe
+from bench.config.recipe import load_recipe, namesakes
 from bench.engine.interrupts import COMMAND
 from bench.engine.latch import Latch
 from bench.engine.operator import Observer, Operator, Unattended
@@ -16,6 +16,11 @@ from bench.simulator import SIM, open_rig, specimen_for
 from bench.store.record import StoredRun
 from bench.store.store import Store
 from drivers import traffic as traffic_log
+
+_CANCELLED: set[frozenset[str]] = set()
+"""The rigs, by their addresses, on which a stop has cancelled this program's `yes`. Else a loop would start
+the next test the moment that the emergency stop is released."""
+_LAPSED = "yes=True no longer counts: the last run on this rig was stopped. Confirm, or restart the program."
 
 
 def open_run(run: str | Path, store: str | Path | None = None) -> StoredRun:
@@ -43,6 +48,7 @@ def run(
     """Run one test, like `rigbench run`, and return the same object as its `--json`.
 
     Without `yes`, `person` is asked before anything moves; by default that is the terminal or notebook.
+    They are also asked in the run after one that was stopped, or in which a guard was opened.
     `labels` holds `group`, `lot`, `operator` and any others; `settings` changes the recipe's values.
     Raises `InputError` or `DeviceError` if the run cannot begin. A later fault is in the result's `status`.
     Ctrl+C stops the machine, saves the run and then raises `KeyboardInterrupt`, so that no loop goes on to
@@ -60,12 +66,20 @@ def run(
     if str(rig) == SIM:
         specimen = specimen or specimen_for(stand, (named["sample"], named.get("group")))
     latch, log, notebook = Latch(), Path(traffic) if traffic else None, Notebook()
+    from_script = not isinstance(person, Terminal) and str(rig) != SIM
+    at_hand = person is not None or notebook.present() or Terminal.present()
     person = person or (notebook if notebook.present() else Terminal())
     with closing(notebook), open_rig(rig, [stand], specimen, seed) as opened, traffic_log.recording(log):
-        attended = not yes or opened.stand(stand).by_hand
-        operator = Unattended(typed, yes, person if attended else None)
-        job = Job(loaded, opened, _store(store), named, override_calibration)
+        machine, warnings = frozenset(opened.addresses), list(namesakes(recipe))
+        if lapsed := yes and from_script and machine in _CANCELLED:
+            warnings.append(_LAPSED)
+        attended = not yes or opened.stand(stand).by_hand or (lapsed and at_hand)
+        operator = Unattended(typed, yes and not lapsed, person if attended else None)
+        job = Job(loaded, opened, _store(store), named, override_calibration, warnings)
         summary = run_test(job, operator, observer, latch)
+        _CANCELLED.discard(machine)
+        if machine and (summary["status"] != "completed" or (operator.yes and operator.cancelled)):
+            _CANCELLED.add(machine)
     if latch.signal and not COMMAND.active:
         raise KeyboardInterrupt(f"The run is saved in {summary['path']}")
     if summary["status"] == "completed":

@@ -27,7 +27,7 @@ _PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": 
 @click.option("--label", "labels", **_PAIRS, help="Any other label, such as material=ABS.")
 @click.option("--set", "settings", **_PAIRS, help='Change a value of the recipe, as "speed=0.3 rpm".')
 @click.option("--answer", "answers", **_PAIRS, help="Answer a checklist question beforehand.")
-@click.option("--yes", is_flag=True, help="Give your word to move, for this one run.")
+@click.option("--yes", is_flag=True, help="Confirm motion for this one run. Opening a guard cancels it.")
 @click.option("--override-calibration", metavar="REASON", help="Run with an overdue calibration.")
 @click.option("--specimen", metavar="NAME", help="With --rig sim; else the one that the ID begins with.")
 @click.option("--seed", type=click.IntRange(min=0), help="With --rig sim: repeat a specimen's scatter.")

@@ -1,5 +1,7 @@
 """The operator at a terminal: questions and progress on stderr, answers from stdin."""
 
+import os
+import select
 import sys
 import threading
 from collections.abc import Mapping
@@ -25,6 +27,14 @@ class Terminal:
         self._asking = False
         self._caught_up = threading.Event()
         self._live = sys.stderr.isatty()
+        self._cancelled = False
+
+    @staticmethod
+    def present() -> bool:
+        return bool(sys.stdin and sys.stdin.isatty())
+
+    def cancel(self) -> None:
+        self._cancelled = True
 
     def ask(self, prompt: Prompt) -> Answer:
         hint = _HINTS.get(prompt.kind) or f"[{units.pretty(prompt.unit) or 'number'}]"
@@ -36,11 +46,14 @@ class Terminal:
             self._status("")
             if prompt.kind in ("confirm", "offer"):
                 _drop_typed_ahead()
+                if self._cancelled and _is_piped_ahead():
+                    inform(f"{prompt.question} An answer that was piped in beforehand no longer counts.")
+                    return None
             while True:
                 click.echo(printable(f"{prompt.question} {hint} "), nl=False, err=True)
                 line = _read_line()
                 if not line and prompt.kind == "confirm" and not sys.stdin.isatty():
-                    inform("Nobody is there to answer. In a script, --yes gives your word.")
+                    inform("Nobody is there to answer. In a script, --yes confirms.")
                 try:
                     return prompt.parse(line)
                 except InputError as error:
@@ -81,8 +94,23 @@ def _read_line() -> str:
     return line.lstrip("\ufeff")
 
 
+def _is_piped_ahead() -> bool:
+    """Whether input from a file or a pipe is waiting already, as from `yes`. In doubt, it is."""
+    try:
+        if os.isatty(descriptor := sys.stdin.fileno()):
+            return False
+        if sys.platform == "win32":
+            import _winapi
+            import msvcrt
+
+            return bool(_winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0])
+        return bool(select.select([descriptor], [], [], 0)[0])
+    except (AttributeError, OSError, ValueError):
+        return True
+
+
 def _drop_typed_ahead() -> None:
-    """A key that was pressed before the question is not the operator's word."""
+    """A key that was pressed before the question confirms nothing."""
     with suppress(Exception):
         if sys.stdin.isatty():
             if sys.platform == "win32":

@@ -1,6 +1,6 @@
 """The recipe file: what to do, and what passes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,12 @@ class RecipeFile:
     document: Document
     procedure: Procedure[Any]
     values: Recipe
+
+    @property
+    def file(self) -> Path | None:
+        """None for a built-in recipe."""
+        path = self.document.path
+        return None if path in catalogue.recipes().values() else path.absolute()
 
 
 def load_recipe(name: str | Path, changes: Mapping[str, Any] | None = None) -> RecipeFile:
@@ -42,6 +48,15 @@ def load_recipe(name: str | Path, changes: Mapping[str, Any] | None = None) -> R
     except InputError as error:
         raise SettingsError({"protocol": str(error)}, source) from error
     return RecipeFile(path.stem, document, procedure, build(procedure.recipe, table, source))
+
+
+def namesakes(name: str | Path) -> Iterator[str]:
+    """A warning for each file in the working folder that a built-in recipe's name could be taken to mean."""
+    for path in (
+        Path(folder, f"{name}.toml") for folder in ("", "recipes") if str(name) in catalogue.recipes()
+    ):
+        if path.is_file() and not path.samefile(catalogue.recipes()[str(name)]):
+            yield f"This is the built-in recipe {name}, not your file. To use that, name it as {path}."
 
 
 def _with_includes(table: dict[str, Any], folder: Path, source: object) -> dict[str, Any]:

@@ -37,14 +37,25 @@ class Safety(Settings):
     """For the disk to confirm that it holds them."""
     clock_jump_s: float = Field(default=5.0, gt=0)
     """By which the wall clock may step."""
+    console_s: float = Field(default=2.0, ge=0.5, le=60)
+    """Without a sign of life from the console, whose STOP key is then presumed dead."""
+    output_tolerance_percent: float = Field(default=10.0, gt=0, le=100)
+    """By which a drive or a load may report more than it was asked for."""
+    feedback_tolerance_percent: float = Field(default=25.0, gt=0)
+    """By which the feedback channel's speed may differ from the drive's."""
 
 
-class Rehearsal(Settings):
+class Span(Settings):
+    after_s: float = Field(default=0.0, ge=0)
+    """Counted from the drive's first start."""
+    for_s: float | None = Field(default=None, gt=0)
+
+
+class Rehearsal(Span):
     """A fault of the controller's own PC, staged on a simulated rig."""
 
     fault: Literal["disk-stalled", "disk-full", "clock-jump"]
-    after_s: float = Field(default=0.0, ge=0)
-    """Counted from the drive's first start."""
+    repeats: tuple[Span, ...] = ()
 
 
 class _StandTable(Settings):

@@ -9,6 +9,7 @@ from contextlib import suppress
 from bench.engine.latch import Latch
 from bench.engine.monitor import now_s
 from bench.engine.sensing import describe
+from bench.engine.tracking import Tracking
 from drivers.roles import Actuator, DeviceError, Drive, Load, Status
 
 POLL_S = 0.05
@@ -27,20 +28,21 @@ class ActuatorLoop:
         latch: Latch,
         supervise: Callable[["ActuatorLoop"], None],
         longest_watchdog_s: float,
+        tracking: Tracking,
     ) -> None:
         """`supervise` trips the latch unless all readings are fresh and all is well."""
         self.name, self.is_drive = name, isinstance(device, Drive)
         self.status = Status(active=False, output=0.0)
         self.demand = 0.0
         self.starting = False
-        """A start has been asked for, and not yet sent."""
+        """Whoever asks for a start sets this first. It ends when the start is sent."""
         self.started_s: float | None = None
         self.watchdog_s = 0.0
         self.stop_confirmed = False
         self.stop_note = ""
         self._device, self._latch, self._supervise = device, latch, supervise
         self._inbox: queue.SimpleQueue[tuple[float, threading.Event] | None] = queue.SimpleQueue()
-        self._longest_watchdog_s = longest_watchdog_s
+        self._longest_watchdog_s, self._tracking = longest_watchdog_s, tracking
         self._heard_s = now_s()
         self.ready = threading.Event()
         self.thread = threading.Thread(target=self._run, name=name, daemon=True)
@@ -56,7 +58,6 @@ class ActuatorLoop:
     def command(self, level: float) -> threading.Event:
         """Ask for a speed or a load; zero ends it. The event is set once the device has it."""
         done = threading.Event()
-        self.starting = bool(level)
         self._inbox.put((level, done))
         return done
 
@@ -105,6 +106,8 @@ class ActuatorLoop:
         if self._may_talk():
             self.status = self._device.poll()
             self._heard_s = now_s()
+            if wrong := self._tracking.fault(self._heard_s, self.status):
+                self._latch.fault(self.name, wrong)
         if order:
             order[1].set()
 
@@ -129,6 +132,7 @@ class ActuatorLoop:
             self._device.turn(level)
         elif isinstance(self._device, Load):
             self._device.apply(level)
+        self._tracking.command(now_s(), level)
         if from_rest:  # Arming and starting take many messages, in which the watchdog had nothing to stop.
             self._heard_s = now_s()
 

@@ -65,6 +65,7 @@ def snapshot(session: Session) -> dict[str, Any]:
             role: {"value": loop.status.output, "unit": stand.units[role]} for role, loop in actuators.items()
         },
         "moving": "drive" in actuators and actuators["drive"].moving,
+        "turning": session.turning,
         "devices": devices,
         "stopped": stop is not None,
     }

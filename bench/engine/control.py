@@ -21,7 +21,7 @@ from bench.store.disk import is_full
 from protocols.station import BenchFaultError, Station, Stopped
 
 Steps = Callable[[Station], None]
-LAST_WORDS_S = 0.1
+UNWIND_S = 0.1
 """For the steps to note why they ended. The actuators are stopping meanwhile."""
 
 
@@ -49,6 +49,8 @@ def conduct(
 ) -> tuple[Stop, list[str]]:
     """The steps get a thread of their own, so that not even one that hangs can hold up a stop."""
     latch, broadcast = session.latch, Broadcast(session, observer)
+    cancel = session.interlocks.on_open = getattr(operator, "cancel", lambda: None)
+    session.console_silent_s = getattr(operator, "silent_s", session.console_silent_s)
     if session.rig.rehearsal:
         rehearsal.stage(session.rig.rehearsal, session)
 
@@ -71,9 +73,11 @@ def conduct(
         assert stop is not None
         session.note("stop", status=stop.status, reason=stop.reason)
         if worker.is_alive():
-            worker.join(LAST_WORDS_S)
+            worker.join(UNWIND_S)
         warnings = session.close()
     broadcast.close()
+    if stop.status != "completed":
+        cancel()
     if stop.status == "aborted" and session.measured and not session.in_doubt:
         warnings.append(f"The measurement was already over, and stands. {stop.reason}")
         stop = Stop("completed")

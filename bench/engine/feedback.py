@@ -1,10 +1,10 @@
-"""Checks that the shaft does what the drive says: no stall, no dead encoder, no swapped wires."""
+"""Checks that the shaft does what the drive says: no stall, dead encoder, swapped wires or wrong scale."""
 
 import math
+import statistics
 from collections import deque
-from collections.abc import Callable
 
-from bench.engine.monitor import Monitor
+from bench.engine.monitor import LONG_PULSE_WINDOW_S, PULSE_WINDOW_S, Monitor
 
 LEAST_SHARE = 0.25
 """Of the motion that the drive reports."""
@@ -14,29 +14,77 @@ LEAST_COUNTS = 12
 """Travel of fewer encoder steps proves nothing."""
 LEAST_PULSES, LEAST_SAMPLES = 6, 4
 """A tachometer needs three pulses to show a speed, which take long on a slow ramp."""
-
-Check = Callable[[float, float], str | None]
-"""Takes the time and the drive's rpm, and says what is wrong."""
-
-
-def feedback_check(monitor: Monitor, stall_s: float) -> Check:
-    return (_Travel if monitor.channel.kind == "position" else _Speed)(monitor, stall_s)
-
-
-def _reversed(name: str) -> str:
-    return f"{name} runs against the drive: reversed wiring. Swap two motor phases, or encoder A and B"
+SLIP_SHARE = 0.04
+"""Of the top speed, which an induction motor under load may lose at any speed."""
+WARN_SHARE = 0.08
+COMPARE_S, COMPARISONS = 0.1, 7
+"""The scale is the median of this many comparisons, so that late samples do not count."""
+STEADY_SHARE, STEADY_S = 0.03, 0.5
+"""A speed reading lags, so it is compared only once the drive has held its speed."""
 
 
-def _stalled(monitor: Monitor) -> str:
-    sensor = f"{monitor.channel.name} on {monitor.device}"
-    return f"the motor is stalled, or {sensor} does not follow it. Check the drive train and that sensor"
-
-
-class _Travel:
-    def __init__(self, monitor: Monitor, stall_s: float) -> None:
+class Feedback:
+    def __init__(self, monitor: Monitor, stall_s: float, top_rpm: float, tolerance: float) -> None:
+        self.warning: str | None = None
+        """Of a lasting mismatch that is too small for a stop."""
         self._monitor, self._stall_s = monitor, stall_s
-        self._trail: deque[tuple[float, float, float]] = deque()
-        """Time, expected angle and measured angle, since the drive last set out in this direction."""
+        self._slip_rpm, self._tolerance = SLIP_SHARE * top_rpm, tolerance
+        self._ratios: deque[tuple[float, float]] = deque(maxlen=3 * COMPARISONS)
+        """Each comparison's error beyond the slip, and its measured speed over the drive's."""
+
+    def __call__(self, now_s: float, rpm: float) -> str | None:
+        """Takes the time and the drive's speed, and says what is wrong."""
+        raise NotImplementedError
+
+    def _compare(self, measured_rpm: float, rpm: float) -> str | None:
+        ratio = measured_rpm / rpm
+        self._ratios.append((max(ratio - 1, min(ratio - 1 + self._slip_rpm / abs(rpm), 0.0)), ratio))
+        error, ratio = statistics.median_low(list(self._ratios)[-COMPARISONS:])
+        if len(self._ratios) >= COMPARISONS and abs(error) > self._tolerance:
+            return self._mismatch(ratio)
+        error, ratio = statistics.median_low(self._ratios)
+        if len(self._ratios) == self._ratios.maxlen and abs(error) > WARN_SHARE:
+            self.warning = f"{self._mismatch(ratio)}."
+        return None
+
+    def _mismatch(self, ratio: float) -> str:
+        return (
+            f"{self._sensor} shows {ratio:.3g} times the drive's speed. "
+            "Check its scale or pulses_per_rev, the drive's top_speed, and the drive train for slip"
+        )
+
+    def _stalled(self) -> str:
+        return (
+            f"the motor is stalled, or {self._sensor} does not follow it. "
+            "Check the drive train and that sensor"
+        )
+
+    def _reversed(self) -> str:
+        name = self._monitor.channel.name
+        return f"{name} runs against the drive: reversed wiring. Swap two motor phases, or encoder A and B"
+
+    @property
+    def _sensor(self) -> str:
+        return f"{self._monitor.channel.name} on {self._monitor.device}"
+
+
+def feedback_check(
+    monitor: Monitor, stall_s: float, top_rpm: float = 0.0, tolerance: float = math.inf
+) -> Feedback:
+    return (_Travel if monitor.channel.kind == "position" else _Speed)(monitor, stall_s, top_rpm, tolerance)
+
+
+_Point = tuple[float, float, float]
+"""Time, expected angle and measured angle."""
+
+
+class _Travel(Feedback):
+    def __init__(self, monitor: Monitor, stall_s: float, top_rpm: float, tolerance: float) -> None:
+        super().__init__(monitor, stall_s, top_rpm, tolerance)
+        self._least_deg = LEAST_COUNTS * monitor.channel.resolution
+        self._trail: deque[_Point] = deque()
+        """Since the drive last set out in this direction."""
+        self._compared: _Point | None = None
         self._rpm = 0.0
         self._furthest_deg = -math.inf
 
@@ -44,54 +92,75 @@ class _Travel:
         chunk, trail = self._monitor.latest, self._trail
         if rpm * self._rpm <= 0:
             trail.clear()
-            self._furthest_deg = -math.inf
+            self._furthest_deg, self._compared = -math.inf, None
         self._rpm = rpm
         if chunk is None or not rpm or (trail and chunk.received_s <= trail[-1][0]):
             return None
         at_s, angle = chunk.received_s, float(chunk.values[-1])
-        expected = trail[-1][1] + 6 * rpm * (at_s - trail[-1][0]) if trail else 0.0
-        trail.append((at_s, expected, angle))
-        name, least_deg = self._monitor.channel.name, LEAST_COUNTS * self._monitor.channel.resolution
+        trail.append((at_s, trail[-1][1] + 6 * rpm * (at_s - trail[-1][0]) if trail else 0.0, angle))
         ahead_deg = math.copysign(1, rpm) * angle
         self._furthest_deg = max(self._furthest_deg, ahead_deg)
-        if (back_deg := self._furthest_deg - ahead_deg) > max(least_deg, BACKWARDS_DEG):
-            return _reversed(name)
+        if (back_deg := self._furthest_deg - ahead_deg) > max(self._least_deg, BACKWARDS_DEG):
+            return self._reversed()
+        return self._check_stall(back_deg) or self._check_scale()
 
-        def telling(start: tuple[float, float, float]) -> bool:
-            return at_s - start[0] >= self._stall_s and abs(expected - start[1]) > least_deg
+    def _spans(self, start: _Point, seconds: float) -> bool:
+        """Whether enough time and travel lie between that point and the last."""
+        at_s, expected, _ = self._trail[-1]
+        return at_s - start[0] >= seconds and abs(expected - start[1]) > self._least_deg
 
-        while len(trail) > 2 and telling(trail[1]):
+    def _check_stall(self, back_deg: float) -> str | None:
+        trail = self._trail
+        while len(trail) > 2 and self._spans(trail[1], self._stall_s):
             trail.popleft()
-        if not telling(trail[0]):
+        if not self._spans(trail[0], self._stall_s):
             return None
-        share = (angle - trail[0][2]) / (expected - trail[0][1])
+        share = (trail[-1][2] - trail[0][2]) / (trail[-1][1] - trail[0][1])
         if share >= LEAST_SHARE:
             return None
         # A slow shaft that has gone there and back is where a stalled one would be.
-        return _reversed(name) if share < -LEAST_SHARE or back_deg > least_deg else _stalled(self._monitor)
+        return self._reversed() if share < -LEAST_SHARE or back_deg > self._least_deg else self._stalled()
+
+    def _check_scale(self) -> str | None:
+        last = self._trail[-1]
+        start = self._compared = self._compared or last
+        if not self._spans(start, COMPARE_S):
+            return None
+        self._compared, deg_per_rpm = last, 6 * (last[0] - start[0])
+        measured_rpm, rpm = (last[2] - start[2]) / deg_per_rpm, (last[1] - start[1]) / deg_per_rpm
+        return self._compare(measured_rpm, rpm) if measured_rpm / rpm >= LEAST_SHARE else None
 
 
-class _Speed:
-    def __init__(self, monitor: Monitor, stall_s: float) -> None:
-        self._monitor, self._stall_s = monitor, stall_s
+class _Speed(Feedback):
+    def __init__(self, monitor: Monitor, stall_s: float, top_rpm: float, tolerance: float) -> None:
+        super().__init__(monitor, stall_s, top_rpm, tolerance)
         self._well_s = self._last_s = 0.0
         self._due = 0.0
         """The pulses, or samples, that should have come since all was well."""
         self._followed = False
+        self._steady_rpm, self._compare_s = 0.0, math.inf
 
     def __call__(self, now_s: float, rpm: float) -> str | None:
         channel = self._monitor.channel
         now_s = min(now_s, self._monitor.delivered_s)  # Samples that are late are no sign of a stall.
         since_s, self._last_s = now_s - self._last_s, now_s
         pulsed = channel.kind == "pulses"
-        self._due += since_s * (abs(rpm) / 60 * channel.pulses_per_rev if pulsed else channel.rate_hz)
+        rate_hz = abs(rpm) / 60 * channel.pulses_per_rev if pulsed else channel.rate_hz
+        self._due += since_s * rate_hz
         overdue = self._due > (LEAST_PULSES if pulsed else LEAST_SAMPLES)
         if not rpm:
             # A halt must not wipe out the doubt: the end of the measurement would rest on a dead sensor.
             lost = self._followed and overdue and now_s - self._well_s > self._stall_s / 4
-            self._well_s, self._due, self._followed = now_s, 0.0, False
-            return _stalled(self._monitor) if lost else None
-        if abs(self._monitor.reading()) >= LEAST_SHARE * abs(rpm):
-            self._well_s, self._due, self._followed = now_s, 0.0, True
+            self._well_s, self._due, self._followed, self._steady_rpm = now_s, 0.0, False, 0.0
+            return self._stalled() if lost else None
+        if abs(rpm - self._steady_rpm) > STEADY_SHARE * abs(rpm):
+            slow = pulsed and rate_hz * PULSE_WINDOW_S < LEAST_SAMPLES
+            lag_s = LONG_PULSE_WINDOW_S if slow else LEAST_SAMPLES / rate_hz
+            self._steady_rpm, self._compare_s = rpm, now_s + max(STEADY_S, lag_s)
+        if (measured_rpm := abs(self._monitor.reading())) < LEAST_SHARE * abs(rpm):
+            return self._stalled() if overdue and now_s - self._well_s > self._stall_s else None
+        self._well_s, self._due, self._followed = now_s, 0.0, True
+        if now_s < self._compare_s:
             return None
-        return _stalled(self._monitor) if overdue and now_s - self._well_s > self._stall_s else None
+        self._compare_s = now_s + COMPARE_S
+        return self._compare(measured_rpm, abs(rpm))

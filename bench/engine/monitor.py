@@ -18,6 +18,12 @@ HISTORY_S = 10.0
 RMS_S = 0.2
 PULSE_SWING_V = 0.5
 """A tachometer's signal that swings less than this has no pulses."""
+PULSE_WINDOW_S, LONG_PULSE_WINDOW_S = 0.25, 2.5
+"""A speed is taken over the first or, if that holds too few pulses, over the second."""
+STANDSTILL_S, STANDSTILL_RPM = 1.0, 5.0
+"""Pulses that have ceased for this long, or for as long as this speed would take, mean standstill."""
+CREEP_S, CREEP_DEG = 0.2, 0.03
+"""An angle that changes by less in this time, or by two of its steps, stands still."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,9 @@ class Monitor:
         self.unit = "rpm" if channel.kind == "pulses" else channel.unit
         self.tare = 0.0
         self.latest: Chunk | None = None
-        self.invalid = self.over_limit = False
-        """What it has found at any time, even after the stop."""
+        self.invalid = False
+        self.breach: dict[str, float | bool] | None = None
+        """The first reading beyond a limit. Like `invalid`, it is looked for even after the stop."""
         self._latch = latch
         self._silence_s = max(safety.silence_s, 3 / channel.rate_hz)
         self._frozen_samples = max(round(safety.frozen_s * channel.rate_hz), 4)
@@ -76,7 +83,7 @@ class Monitor:
     @property
     def is_open(self) -> bool:
         """For a switch."""
-        return self.latest is not None and self.latest.values.min() < 0.5
+        return self.latest is not None and bool(self.latest.values.min() < 0.5)
 
     def chunks(self, seconds: float) -> list[Chunk]:
         """The blocks that cover the last `seconds`."""
@@ -98,11 +105,19 @@ class Monitor:
             case "vibration":
                 return float(self.recent(RMS_S).std())
             case "pulses":
-                return self._rpm(0.25) or self._rpm(HISTORY_S / 4)
+                return self._rpm(PULSE_WINDOW_S) or self._rpm(LONG_PULSE_WINDOW_S)
             case "level":
                 return float(self.recent(0.05).mean())
             case _:
                 return float(self.recent(0)[-1])
+
+    @property
+    def creeps(self) -> bool:
+        """For an angle."""
+        values = self.recent(max(CREEP_S, 2 / self.channel.rate_hz))
+        half = max(len(values) // 2, 1)
+        change_deg = 2 * abs(values[:half].mean() - values[-half:].mean())
+        return bool(change_deg > max(CREEP_DEG, 2 * self.channel.resolution))
 
     def take_extremes(self) -> tuple[float, float] | None:
         """The lowest and highest sample since the last call, so that a thinned plot keeps its peaks."""
@@ -112,7 +127,7 @@ class Monitor:
         return min(low for low, _ in taken) - self.tare, max(high for _, high in taken) - self.tare
 
     def _rpm(self, seconds: float) -> float:
-        """From rising edges. When they cease, it falls as the last one grows old."""
+        """From rising edges. When they cease, it falls as the last one grows old, and then to zero."""
         volts = self.recent(seconds)
         low, swing = volts.min(), np.ptp(volts)
         if not swing > PULSE_SWING_V:
@@ -122,12 +137,14 @@ class Monitor:
         edges = decided[1:][np.diff(on[decided].astype(np.int8)) > 0]
         if len(edges) < 3:
             return 0.0
-        periods = np.diff(edges)
+        periods, per_rev = np.diff(edges), self.channel.pulses_per_rev
         usual = periods[np.abs(periods / np.median(periods) - 1) <= 0.25]
         period = usual.mean() if len(usual) else periods.mean()
         if (silent := len(volts) - edges[-1]) > 2.5 * period:
+            if silent / self.channel.rate_hz > min(STANDSTILL_S, 60 / STANDSTILL_RPM / per_rev):
+                return 0.0
             period = silent
-        return float(60 * self.channel.rate_hz / period / self.channel.pulses_per_rev)
+        return float(60 * self.channel.rate_hz / period / per_rev)
 
     def _check_range(self, low: float, high: float) -> None:
         if high > self.limit.high:
@@ -140,7 +157,7 @@ class Monitor:
             rpm = self.reading()
             self._check_range(rpm, rpm)
         elif self.limit.rms < math.inf and (rms := float(self.recent(RMS_S).std())) > self.limit.rms:
-            self._over(rms, self.limit.rms, " RMS")
+            self._over(rms, self.limit.rms, rms=True)
 
     def _check_frozen(self, chunk: Chunk, low: float, high: float) -> None:
         same = low == high and (self.latest is None or self.latest.values[-1] == low)
@@ -148,10 +165,10 @@ class Monitor:
         if self.channel.noisy and self._unchanged >= self._frozen_samples:
             self._fault(f"is frozen at {low:.6g} {units.pretty(self.channel.unit)}. Restart the device")
 
-    def _over(self, value: float, bound: float, kind: str = "") -> None:
-        unit = units.pretty(self.unit) + kind
+    def _over(self, value: float, bound: float, rms: bool = False) -> None:
+        unit = units.pretty(self.unit) + " RMS" * rms
         reason = f"{self.channel.name} reached {value:.5g} {unit}, beyond its limit of {bound:.5g} {unit}."
-        self.over_limit = True
+        self.breach = self.breach or {"value": value, "bound": bound, "rms": rms}
         self._latch.trip("aborted", f"{self.device}: {reason}")
 
     def _fault(self, cause: str) -> None:

@@ -15,7 +15,7 @@ _YES_NO = ("y", "yes", "true", "n", "no", "false")
 @dataclass(frozen=True)
 class Prompt:
     kind: Literal["confirm", "offer", "yes_no", "number"]
-    """`confirm` and `offer` ask leave to move; `yes_no` and `number` ask for a finding."""
+    """`confirm` and `offer` ask for confirmation to move; `yes_no` and `number` ask for a finding."""
     question: str
     key: str = ""
     unit: str = ""
@@ -43,6 +43,12 @@ class Prompt:
 
 
 class Operator(Protocol):
+    """It may also have two methods that any thread can call, and that return at once.
+
+    `cancel()` says that a switch is open or the machine has tripped, so that whatever was confirmed in
+    advance no longer counts. `silent_s()` is the time since the STOP key was last known to work.
+    """
+
     def ask(self, prompt: Prompt) -> Answer:
         """May block for as long as it likes: a stop does not wait for it."""
 
@@ -51,9 +57,9 @@ Observer = Callable[[Mapping[str, Any]], None]
 """Gets each event, and a `live` message ten times a second, in a thread that nothing waits for."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Unattended:
-    """The operator's word, given beforehand for one run, with any findings that they gave with it."""
+    """The operator's confirmation, given beforehand, with any findings that they gave with it."""
 
     answers: Mapping[str, str] = field(default_factory=dict)
     yes: bool = True
@@ -61,11 +67,18 @@ class Unattended:
     """Who is asked what has not been settled."""
     asked: set[str] = field(default_factory=set, init=False)
     """The keys of the questions so far."""
+    cancelled: bool = field(default=False, init=False)
+    """`yes` has lapsed for good."""
 
     def __post_init__(self) -> None:
         for key, text in self.answers.items():
             if text.strip().lower() not in ("", *_YES_NO) and not any(map(str.isdigit, text)):
                 raise InputError(f"--answer {key}={text}: give y, n or a number.")
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        if cancel := getattr(self.otherwise, "cancel", None):
+            cancel()
 
     def unused(self) -> list[str]:
         """A warning for each answer whose question never came."""
@@ -84,6 +97,6 @@ class Unattended:
                 return prompt.parse(self.answers[prompt.key])
             except InputError as error:
                 raise InputError(f"--answer {prompt.key}: {error}") from error
-        if self.yes and prompt.kind in ("confirm", "offer"):
+        if self.yes and not self.cancelled and prompt.kind in ("confirm", "offer"):
             return True
         return self.otherwise.ask(prompt) if self.otherwise else None

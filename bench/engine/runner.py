@@ -2,7 +2,7 @@
 
 import platform
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import date
@@ -37,6 +37,8 @@ class Job:
     """`sample`, and any of `group`, `lot`, `operator` and others such as `material`."""
     calibration_override: str | None = None
     """The reason for running although a calibration is overdue."""
+    warnings: Sequence[str] = ()
+    """To be shown before anything moves, and stored."""
 
 
 def overdue(stand: Stand) -> list[str]:
@@ -54,7 +56,7 @@ def preflight(job: Job) -> tuple[Stand, list[str]]:
     if late and not (job.calibration_override or "").strip():
         mend = "Run `rigbench calibrate`, or give --override-calibration with a reason, which is recorded."
         raise DeviceError(". ".join(late), mend)
-    warnings = [f"{text}. Overridden: {job.calibration_override}" for text in late]
+    warnings = [*job.warnings, *(f"{text}. Overridden: {job.calibration_override}" for text in late)]
     with _storing(job.store):
         job.store.mkdir(parents=True, exist_ok=True)
     if (free := shutil.disk_usage(job.store).free) < LOW_SPACE_BYTES:
@@ -110,6 +112,7 @@ def _meta(job: Job, stand: Stand, warnings: list[str]) -> dict[str, Any]:
         "station": platform.node(),
         "recipe": {
             "name": recipe.name,
+            "file": recipe.file and str(recipe.file),
             "text": recipe.document.text,
             "values": recipe.values.model_dump(mode="json"),
         },

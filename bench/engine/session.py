@@ -3,7 +3,7 @@
 import math
 import queue
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,14 +12,16 @@ import numpy as np
 from bench.config.limits import Limit
 from bench.config.rig import Rig, Stand
 from bench.engine.actuation import ActuatorLoop
-from bench.engine.feedback import Check, feedback_check
+from bench.engine.feedback import Feedback, feedback_check
+from bench.engine.interlocks import Interlocks
 from bench.engine.latch import Latch
 from bench.engine.monitor import HISTORY_S, Chunk, Monitor, now_s
 from bench.engine.recorder import Recorder, Source
 from bench.engine.sensing import SensorLoop, describe
+from bench.engine.tracking import Tracking
 from bench.store.writer import RunWriter
 from drivers import traffic
-from drivers.roles import Actuator, Device, Sensor
+from drivers.roles import Device, Drive, Load, Sensor
 from protocols.record import BEFORE_STOP
 
 FIRST_SAMPLE_S = 5.0
@@ -30,8 +32,8 @@ CAUGHT_UP_S = 0.2
 BARELY_BEGUN_S = 0.25
 LOADED_SHARE = 0.02
 """Of its limit. A larger torque after a stop is worth a warning to whoever opens the grips."""
-EMERGENCY_STOP = "estop"
-"""This switch stops a run whenever it opens. Any other is a guard, to be shut while the drive moves."""
+STANDSTILL_SHARE = 0.01
+"""Of the drive's top speed. A speed sensor that reads less shows only its offset."""
 
 Inbox = queue.SimpleQueue[Mapping[str, Chunk]]
 
@@ -53,14 +55,16 @@ class Session:
         """Each channel of each open recording, with the time at which that began."""
         self.inbox: Inbox | None = None
         """Gets every block while the protocol waits on a condition."""
-        self.permitted = False
-        """The operator has given their word, and no guard has been opened since."""
+        self.interlocks = Interlocks(latch, self.actuators, self.note)
+        self.console_silent_s: Callable[[], float] = lambda: 0.0
         self.measured = False
         """The measurement is over, its sensors outlived it, and nothing has moved since."""
         self.wall_clock = time.time
         self._wall_offset_s = time.time() - self.zero_s
-        self._feedback: Check | None = None
+        self._feedback: Feedback | None = None
+        self._top_rpm = math.inf
         self._supervised_s, self._on_time_s, self._late_s = math.inf, self.zero_s, -math.inf
+        self._late_since_s = -math.inf
         self._asking = False
 
     def note(self, kind: str, /, **data: Any) -> None:
@@ -78,17 +82,9 @@ class Session:
             if isinstance(device, Sensor) and self._connect(name, device):
                 self._start_sensor(name, device)
         self._await_samples()
-        if self.stand.machine.feedback in self.monitors:
-            self._feedback = feedback_check(
-                self.monitors[self.stand.machine.feedback], self.rig.safety.stall_s
-            )
         for name, device in devices.items():
-            if isinstance(device, Actuator) and self._connect(name, device):
-                loop = ActuatorLoop(name, device, self.latch, self.supervise, self.rig.safety.watchdog_s)
-                self.actuators["drive" if loop.is_drive else "load"] = loop
-                loop.thread.start()
-                while not (loop.ready.wait(0.02) or self.latch.stop):
-                    pass
+            if isinstance(device, Drive | Load) and self._connect(name, device):
+                self._start_actuator(name, device)
         self._supervised_s = now_s()
 
     def _connect(self, name: str, device: Device) -> bool:
@@ -112,6 +108,20 @@ class Session:
         )
         self.sensors[-1].thread.start()
 
+    def _start_actuator(self, name: str, device: Drive | Load) -> None:
+        safety, feedback = self.rig.safety, self.monitors.get(self.stand.machine.feedback or "")
+        role, top = ("drive", device.max_rpm) if isinstance(device, Drive) else ("load", device.max_level)
+        if role == "drive":
+            self._top_rpm, tolerance = top, safety.feedback_tolerance_percent / 100
+            self._feedback = feedback_check(feedback, safety.stall_s, top, tolerance) if feedback else None
+        unit, limit = self.stand.units[role], self.stand.limits[role]
+        tracking = Tracking(unit, top, limit, safety.output_tolerance_percent / 100, signed=role == "drive")
+        loop = ActuatorLoop(name, device, self.latch, self.supervise, safety.watchdog_s, tracking)
+        self.actuators[role] = loop
+        loop.thread.start()
+        while not (loop.ready.wait(0.02) or self.latch.stop):
+            pass
+
     def _await_samples(self) -> None:
         began_s = now_s()
         for name, monitor in self.monitors.items():
@@ -125,22 +135,10 @@ class Session:
     def _take(self, chunks: Mapping[str, Chunk]) -> None:
         for name in chunks:
             if self.monitors[name].channel.kind == "switch":
-                self._check_switch(self.monitors[name])
+                self.interlocks.check(self.monitors[name])
         self.recorder.add(chunks)
         if (inbox := self.inbox) is not None:
             inbox.put(chunks)
-
-    def _check_switch(self, switch: Monitor) -> None:
-        if not switch.is_open:
-            return
-        name, drive = switch.channel.name, self.actuators.get("drive")
-        self.permitted = False
-        if name == EMERGENCY_STOP:
-            self.latch.trip(
-                "aborted", f"{switch.device}: the emergency stop ({name}) is pressed. Release it."
-            )
-        elif drive and (drive.starting or drive.moving):
-            self.latch.trip("aborted", f"{switch.device}: {name} was opened while the drive ran. Close it.")
 
     def supervise(self, loop: ActuatorLoop | None = None) -> None:
         """Trip unless every reading is fresh, the disk takes data, and the shaft follows the drive."""
@@ -148,6 +146,7 @@ class Session:
         if not self.stand.by_hand:  # There, a stop would protect nothing and only cost the specimen.
             self._check_deadlines(now)
             self._check_clock()
+            self._check_console()
         self._supervised_s = max(self._supervised_s, now)
         if loop and loop.is_drive and self._feedback:
             wrong = self._feedback(now, loop.status.output if loop.demand * loop.status.output > 0 else 0.0)
@@ -158,6 +157,8 @@ class Session:
         if (late := self._overdue(now)) is None:
             self._on_time_s = now
         elif self._asking and not self.moving and now - self._on_time_s < PATIENCE_S:
+            if now - self._late_s > CAUGHT_UP_S:
+                self._late_since_s = self._on_time_s
             self._late_s = now
         else:
             self.latch.fault(*late)
@@ -185,6 +186,13 @@ class Session:
                 "clock", f"the PC's clock jumped by {jump_s:+.0f} s. Check its time and sleep settings"
             )
 
+    def _check_console(self) -> None:
+        silent_s = self.console_silent_s()
+        if silent_s > self.rig.safety.console_s and (self.moving or not self._asking):
+            self.latch.trip(
+                "aborted", f"The console froze for {silent_s:.1f} s, so STOP would not have worked."
+            )
+
     @contextmanager
     def asking(self) -> Iterator[None]:
         """While the operator is asked. It ends only once every deadline is met again."""
@@ -196,9 +204,28 @@ class Session:
         finally:
             self._asking = False
 
+    def given_s(self, received_s: float) -> float:
+        """The earliest that an answer can have been given: it may have waited through a pause of the PC."""
+        return min(self._late_since_s, received_s) if received_s - self._late_s < CAUGHT_UP_S else received_s
+
     @property
     def moving(self) -> bool:
-        return any(loop.moving for loop in self.actuators.values())
+        return any(loop.moving for loop in (*self.actuators.values(),))
+
+    @property
+    def shaft_rpm(self) -> float:
+        """The highest speed that is measured, whatever the drive says. Zero at standstill."""
+        speeds = [0.0]
+        for monitor in self.monitors.values():
+            if monitor.unit == "rpm" and monitor.latest:
+                rpm, counted = abs(monitor.reading()), monitor.channel.kind == "pulses"
+                speeds.append(rpm if counted or rpm > STANDSTILL_SHARE * self._top_rpm else 0.0)
+        return max(speeds)
+
+    @property
+    def turning(self) -> bool:
+        angles = (m for m in self.monitors.values() if m.channel.kind == "position" and m.latest)
+        return bool(self.shaft_rpm) or any(monitor.creeps for monitor in angles)
 
     def complete(self) -> None:
         """End well, but only once every sensor has shown that it outlived the measurement."""
@@ -217,7 +244,7 @@ class Session:
 
     @property
     def in_doubt(self) -> bool:
-        return any(monitor.invalid or monitor.over_limit for monitor in self.monitors.values())
+        return any(monitor.invalid or monitor.breach for monitor in self.monitors.values())
 
     def source(self, channel: str) -> Source:
         monitor = self.monitors[channel]
@@ -241,6 +268,11 @@ class Session:
             for s in self.sensors
             if s.lost
         ]
+        if self._feedback and self._feedback.warning:
+            warnings.append(self._feedback.warning)
+        for name, monitor in self.monitors.items():
+            if monitor.breach:
+                self.note("limit", channel=name, **monitor.breach)
         for loop in self.actuators.values():
             self.note("stopped", device=loop.name, confirmed=loop.stop_confirmed, **loop.status.details)
         if any(loop.started_s is not None for loop in self.actuators.values()):

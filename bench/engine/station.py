@@ -5,6 +5,7 @@ import queue
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -23,8 +24,10 @@ from protocols.record import Machine, Record
 from protocols.station import BenchFaultError, Condition, Stopped
 
 TICK_S = 0.02
-HALT_S = 5.0
-"""A drive whose speed does not fall for this long after a normal stop is at fault."""
+COAST_S = 5.0
+"""A shaft whose speed does not fall for this long is not coasting: something turns it."""
+MOST_TRIES = 3
+"""Of a confirmation that is given while a guard is open."""
 
 
 class LiveStation:
@@ -56,12 +59,15 @@ class LiveStation:
         return limit.magnitude if limit and math.isfinite(limit.magnitude) else None
 
     def confirm(self, question: str) -> None:
-        if not self._leave("confirm", question):
-            self._session.latch.trip("aborted", f"The operator did not confirm: {question}")
+        if not self._confirmed("confirm", question):
+            reason = f"The operator did not confirm: {question}"
+            if objection := self._session.interlocks.objection:
+                reason = f"{objection}, which cancels any confirmation. {reason}"
+            self._session.latch.trip("aborted", reason)
             self.check()
 
     def offer(self, question: str) -> bool:
-        return self._leave("offer", question)
+        return self._confirmed("offer", question)
 
     def measured(self) -> None:
         self._session.await_signs_of_life()
@@ -69,11 +75,11 @@ class LiveStation:
         self._session.measured = not self._session.moving
 
     def ask_yes_no(self, key: str, question: str) -> bool | None:
-        answer = self._ask(Prompt("yes_no", question, key))
+        answer = self._ask(Prompt("yes_no", question, key))[0]
         return None if answer is None else bool(answer)
 
     def ask_number(self, key: str, question: str, unit: str, near: float | None = None) -> float | None:
-        answer = self._ask(Prompt("number", question, key, unit, near))
+        answer = self._ask(Prompt("number", question, key, unit, near))[0]
         return None if answer is None else float(answer)
 
     def step(self, name: str, progress: float | None = None) -> None:
@@ -179,26 +185,47 @@ class LiveStation:
             self.check()
         self.check()
 
+    def await_standstill(self) -> bool:
+        """While the shaft coasts. False if it does not slow down."""
+        session, lowest, fell_s = self._session, math.inf, now_s()
+        while (rpm := session.shaft_rpm) and now_s() - fell_s < COAST_S:
+            if rpm < lowest:
+                lowest, fell_s = rpm, now_s()
+            self.wait(TICK_S)
+        return not rpm
+
     def _monitor(self, channel: str) -> Monitor:
         self.check()
         if channel not in self._session.monitors:
             raise BenchFaultError(f"the rig has no channel {channel!r}")
         return self._session.monitors[channel]
 
-    def _leave(self, kind: Literal["confirm", "offer"], question: str) -> bool:
-        given = self._ask(Prompt(kind, question)) is True
-        self._session.permitted = self._session.permitted or given
-        return given
+    def _confirmed(self, kind: Literal["confirm", "offer"], question: str) -> bool:
+        """A yes counts only if every switch has been closed from that moment on."""
+        interlocks, asked = self._session.interlocks, question
+        for _ in range(MOST_TRIES):
+            answer, given_s = self._ask(Prompt(kind, asked))
+            if answer is not True:
+                break
+            interlocks.confirmed_s = given_s
+            if not (objection := interlocks.objection):
+                return True
+            asked = f"{objection}. {question}"
+        return False
 
-    def _ask(self, prompt: Prompt) -> Answer:
+    def _ask(self, prompt: Prompt) -> tuple[Answer, float]:
+        """The answer and its time. A question may call for hands, so it waits for a shaft that coasts."""
+        session, drive = self._session, self._session.actuators.get("drive")
         self.check()
-        with self._session.asking():
-            answer = self._operator.ask(prompt)
+        with session.asking():
+            if not (drive and drive.demand) and not self.await_standstill():
+                prompt = replace(prompt, question=f"THE SHAFT IS TURNING. {prompt.question}")
+            answer, received_s = self._operator.ask(prompt), now_s()
         if prompt.key:
             self.note("answer", key=prompt.key, question=prompt.question, value=answer, unit=prompt.unit)
         else:
             self.note(prompt.kind, question=prompt.question, value=answer is True)
-        return answer
+        return answer, session.given_s(received_s)
 
 
 class _Control:
@@ -216,15 +243,14 @@ class _Control:
 
     def halt(self) -> None:
         self.apply(0.0)
-        lowest, fell_s = math.inf, now_s()
         while self._loop.status.active:
-            if abs(self.speed_rpm) < lowest:
-                lowest, fell_s = abs(self.speed_rpm), now_s()
-            elif now_s() - fell_s > HALT_S:
-                self._session.latch.fault(
-                    self._loop.name, "it does not come to rest. Check its control source"
-                )
             self._station.wait(TICK_S)
+        if not self._station.await_standstill():
+            rpm = self._session.shaft_rpm
+            raise BenchFaultError(
+                f"{self._loop.name}: it is off, but the shaft still turns at {rpm:.3g} rpm. "
+                "Find out what turns it, or check the speed sensor"
+            )
 
     def apply(self, level: float) -> None:
         loop = self._loop
@@ -238,17 +264,18 @@ class _Control:
         self.apply(0.0)
 
     def _allow(self, level: float) -> None:
-        session, role = self._session, self._role
-        for name, monitor in session.monitors.items():
-            if monitor.channel.kind == "switch" and monitor.is_open:
-                session.latch.trip("aborted", f"{monitor.device}: {name} is open. Close it, and start again.")
-        self._station.check()
-        if not session.permitted:
-            raise BenchFaultError(f"the {role} may not start without the operator's word")
+        session, role, loop = self._session, self._role, self._loop
+        if not session.interlocks.ever_confirmed:
+            raise BenchFaultError(f"the {role} may not start without the operator's confirmation")
         limit, unit = session.stand.limits[role], session.stand.units[role]
         if not limit.low <= level <= limit.high:
             bound = limit.low if level < limit.low else limit.high
             raise BenchFaultError(f"{level:g} {unit} is beyond the {role}'s limit of {bound:g} {unit}")
+        loop.starting = True  # From here on, a switch that opens trips the latch.
+        while objection := session.interlocks.objection:
+            loop.starting = False
+            self._station.confirm(f"{objection}. Guard closed, and go on with the test?")
+            loop.starting = True
 
     @property
     def _loop(self) -> ActuatorLoop:

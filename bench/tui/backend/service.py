@@ -1,8 +1,9 @@
 """Watches the rig between tests, and runs the tests that the console orders."""
 
+import itertools
 import queue
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
@@ -11,11 +12,13 @@ from typing import Any
 from analysis.errors import InputError
 from bench.config.rig import Rig, load_rig
 from bench.engine.latch import Latch
+from bench.engine.monitor import now_s
 from bench.engine.operator import Answer, Prompt
 from bench.engine.runner import run_test
 from bench.errors import explain
 from bench.simulator import SIM, open_rig
 from bench.tui.backend.desk import Desk
+from bench.tui.backend.jog_key import JogKey
 from bench.tui.backend.watch import Watch
 
 Send = Callable[[Mapping[str, Any]], None]
@@ -25,18 +28,24 @@ RETRY_S = 2.0
 class Test:
     """An ordered test, and its `Operator`."""
 
-    def __init__(self, form: Mapping[str, Any], send: Send) -> None:
-        self.form, self.latch, self._send = form, Latch(), send
+    def __init__(self, form: Mapping[str, Any], send: Send, numbers: Iterator[int]) -> None:
+        self.form, self.latch, self._send, self._numbers = form, Latch(), send, numbers
+        self.heard_s = now_s()
+        """When the console last sent an order."""
         self._answers: queue.SimpleQueue[tuple[int, Answer] | None] = queue.SimpleQueue()
         self._asked = 0
         self.latch.listen(lambda: self._answers.put(None))
 
+    def silent_s(self) -> float:
+        return 0.0 if self.form.get("unattended") else now_s() - self.heard_s
+
     def answer(self, number: int, value: Answer) -> None:
-        self._answers.put((number, value))
+        if number == self._asked:
+            self._answers.put((number, value))
 
     def ask(self, prompt: Prompt) -> Answer:
         """An answer counts only for the question whose number it bears."""
-        self._asked += 1
+        self._asked = next(self._numbers)
         self._send({"kind": "prompt", "number": self._asked, "prompt": asdict(prompt)})
         while reply := self._answers.get():
             if reply[0] == self._asked:
@@ -70,15 +79,19 @@ class Service:
     def __init__(self, rig: str, store: Path, recipes: Sequence[str], send: Send) -> None:
         self._send, self._rigs = send, Rigs(rig)
         self._desk = Desk(rig, store, recipes, send)
-        self._watch = Watch(send)
+        self._key, self._numbers = JogKey(), itertools.count(1)
+        self._watch = Watch(send, self._key)
         self._test: Test | None = None
         self._choice: tuple[str, str | None] | None = None
         self._woken = threading.Event()
         self._closing = False
 
     def obey(self, order: Mapping[str, Any]) -> None:
-        test = self._test
+        if test := self._test:
+            test.heard_s = now_s()
         match order["do"]:
+            case "alive":
+                self._key.beat()
             case "stop":
                 self._stop(order["reason"])
             case "select" if self._choice != (order["stand"], order["specimen"]):
@@ -86,12 +99,14 @@ class Service:
                 self._wake()
             case "test" if test is None:
                 self._choice = order["form"]["stand"], order["form"]["specimen"]
-                self._test = Test(order["form"], self._send)
+                self._test = Test(order["form"], self._send, self._numbers)
                 self._wake()
             case "answer" if test:
                 test.answer(order["number"], order["value"])
-            case "jog" | "tare" if test is None:
-                self._watch.take(order)
+            case "jog":
+                self._key.press((order["sense"], order["speed"]))
+            case "tare":
+                self._watch.tare_wanted = True
             case "ask":
                 self._desk.take(order)
 
@@ -106,7 +121,7 @@ class Service:
             while True:
                 # Both come before the orders are looked at, so that none is missed.
                 self._woken.clear()
-                self._watch = Watch(self._send)
+                self._watch = Watch(self._send, self._key)
                 if self._closing:
                     return
                 if self._test:

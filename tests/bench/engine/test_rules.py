@@ -139,7 +139,7 @@ def test_neither_a_hung_protocol_nor_a_hung_screen_holds_up_a_stop():
 @pytest.mark.parametrize(
     ("confirm", "yes", "rpm", "cause"),
     [
-        (False, True, 1, "operator's word"),
+        (False, True, 1, "operator's confirmation"),
         (True, False, 1, "did not confirm"),
         (True, True, 3.1, "limit of 3 rpm"),
     ],
@@ -175,7 +175,7 @@ def test_a_drive_with_a_slow_watchdog_never_starts():
     assert "go" not in bench.drive.log
 
 
-def test_a_guard_may_open_at_rest_but_takes_the_operators_word_with_it():
+def test_a_guard_may_open_at_rest_but_cancels_the_confirmation():
     bench = guarded()
 
     def steps(station):
@@ -185,7 +185,7 @@ def test_a_guard_may_open_at_rest_but_takes_the_operators_word_with_it():
             station.wait_until(lambda new, level=level: any(abs(new["guard"] - level) < 0.5))
         station.drive.turn(1)
 
-    assert "operator's word" in bench.run(steps).reason
+    assert "guard was opened" in bench.run(steps).reason
     assert "go" not in bench.drive.log
 
 

@@ -1,0 +1,83 @@
+"""Checks an actuator's own account against its commands: not unasked, not too fast, not the wrong way."""
+
+import math
+from collections import deque
+
+from analysis import units
+from bench.config.limits import Limit
+from drivers.roles import Status
+
+LAG_S = 0.3
+"""A device may go on obeying its last command for this long."""
+LASTING_S = 0.08
+"""A shorter excess is a transient of the device's own controller."""
+OFFSET_SHARE = 0.02
+"""Of the device's range, on top of the tolerance: a drive's slip compensation, a supply's offset."""
+CONVERGE_S = 1.0
+"""An output that is too high after a new command must keep falling at this pace."""
+HALT_S = 5.0
+"""How long it may stay powered with no output, as for DC braking."""
+
+
+class Tracking:
+    """The output must lie between rest, the recent demands and where it last was; so any ramp will do."""
+
+    def __init__(self, unit: str, top: float, limit: Limit, tolerance: float, signed: bool) -> None:
+        self._unit, self._offset, self._limit = units.pretty(unit), OFFSET_SHARE * top, limit
+        self._tolerance, self._signed = tolerance, signed
+        self._demand = 0.0
+        self._replaced: deque[tuple[float, float]] = deque()
+        """Earlier demands, each with the time at which it ended."""
+        self._low = self._high = 0.0
+        self._powered = False
+        """By our command, and not yet seen to have ended."""
+        self._within_s = self._progress_s = -math.inf
+
+    def command(self, now_s: float, demand: float) -> None:
+        self._replaced.append((now_s, self._demand))
+        self._demand = demand
+        self._low, self._high = min(self._low, demand), max(self._high, demand)
+        self._powered = self._powered or bool(demand)
+
+    def fault(self, now_s: float, status: Status) -> str | None:
+        while self._replaced and now_s - self._replaced[0][0] > LAG_S:
+            self._replaced.popleft()
+        demands, output = [self._demand, *(demand for _, demand in self._replaced)], status.output
+        if not math.isfinite(output):
+            return "its output is not a number. Check the device"
+        if status.active and not self._powered:
+            return (
+                f"it runs although it was not told to, at {output:.3g} {self._unit}. "
+                "Find out what started it: its keypad, a terminal or another bus master"
+            )
+        self._powered = status.active or any(demands)
+        if not status.active:
+            output = 0.0
+        low, high = min(0.0, *demands, max(self._low, output)), max(0.0, *demands, min(self._high, output))
+        settled = self._allows(output, min(0.0, *demands), max(0.0, *demands))
+        if (settled and any(demands)) or not status.active or high - low < self._high - self._low:
+            self._progress_s = now_s
+        self._low, self._high = low, high
+        if self._allows(output, low, high):
+            self._within_s = now_s
+        elif now_s - self._within_s > LASTING_S:
+            return self._mismatch(output)
+        if now_s - self._progress_s > (HALT_S if settled else CONVERGE_S):
+            return self._mismatch(output)
+        return None
+
+    def _allows(self, output: float, low: float, high: float) -> bool:
+        bound, most = (high, self._limit.high) if output > 0 else (-low, -self._limit.low)
+        if not bound and self._signed and self._demand:  # A slow creep backwards is within the offset.
+            return abs(output) <= min(self._offset, abs(self._demand) / 2)
+        allowed = (1 + self._tolerance) * bound + self._offset
+        return abs(output) <= (min(allowed, (1 + self._tolerance) * most) if bound else allowed)
+
+    def _mismatch(self, output: float) -> str:
+        if not self._demand:
+            return "it does not come to rest. Check its control source"
+        wrong = "the wrong way" if output * self._demand < 0 else "too fast" if self._signed else "too high"
+        return (
+            f"it runs {wrong}: {output:.3g} {self._unit} where {self._demand:.3g} was asked for. "
+            "Check its set-point source and scaling, and that no other master commands it"
+        )
