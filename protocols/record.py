@@ -24,6 +24,8 @@ class Machine(Settings):
     """The machine's own twist under torque, which is taken off the measured angle."""
     wind_up_uncertainty_deg_per_nm: float | None = Field(default=None, ge=0)
     """Standard uncertainty of the wind-up."""
+    extensometer: bool = False
+    """The angle is measured on the specimen's gauge length, and so moves less than the drive."""
     tooth_force_n_per_m_s2: dict[str, PositiveFloat] = Field(default_factory=dict)
     """By accelerometer: the dynamic tooth load for each m/s² of a mesh impulse. Without it, no hours."""
     tooth_force_error_percent: float = Field(default=20.0, ge=0, lt=100)

@@ -46,13 +46,13 @@ def reading_of(results: Mapping[str, Any], key: str) -> Reading | None:
     """A test's result with its budget. `key` may be dotted, and also `limit_torque_nm`.
 
     An unbroken specimen's failure torque is at least what it carried. So is its limit torque, unless
-    its curve went flat.
+    its curve went flat; and so are both where a gap or clipping hid the top of the rise.
     """
     at_least = False
     if key in ("failure_torque_nm", "limit_torque_nm"):
-        broken = results.get("failure_torque_nm") is not None
-        at_least = not (shows_limit(results) if key == "limit_torque_nm" else broken)
-        key = "failure_torque_nm" if broken else "strength_at_least_nm"
+        seen = _shows_failure(results)
+        at_least = not (shows_limit(results) if key == "limit_torque_nm" else seen)
+        key = "failure_torque_nm" if seen else "strength_at_least_nm"
     value: Any = results
     stated: Any = results.get("uncertainty")
     for part in key.split("."):
@@ -109,7 +109,11 @@ def hold_against(outcome: Outcome, table: Mapping[str, Any] | None) -> None:
 
 def shows_limit(results: Mapping[str, Any]) -> bool:
     """Whether a bar was loaded to the most that it can carry: it broke, or its curve went flat."""
-    return results.get("failure_torque_nm") is not None or bool(results.get("plateau"))
+    return _shows_failure(results) or bool(results.get("plateau") and not results.get("broken"))
+
+
+def _shows_failure(results: Mapping[str, Any]) -> bool:
+    return results.get("failure_torque_nm") is not None and results.get("strength_at_least_nm") is None
 
 
 def judge(key: str, predicted: Budget, reading: Reading | None) -> dict[str, Any]:
@@ -146,7 +150,7 @@ def _verdict(deviation: float, combined: float, scale: float, at_least: bool) ->
     if not combined:
         return "cannot tell", "Neither the prediction nor the measurement has an uncertainty."
     if at_least and deviation <= combined:
-        return "cannot tell", "The test ended before the specimen gave way, so it sets only a lower bound."
+        return "cannot tell", "The specimen was not seen to give way, so the test sets only a lower bound."
     if abs(deviation) > combined:
         side = "above" if deviation > 0 else "below"
         return (

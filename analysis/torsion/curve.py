@@ -13,6 +13,8 @@ from analysis.torsion import filters
 _WANTED_NOISE = 0.001
 """Smoothing aims at this share of the peak."""
 _DENSE = 30
+_SHORT_GAP = 3.5
+"""A line across this many sample intervals is as good as the readings."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class Curve:
     noise_nm: float
     ripple_nm: float
     """The most that noise can move `level` from a crest to a trough."""
+    gaps: NDArray[np.intp]
+    """The last sample before each gap."""
+    overrun_deg: Array
+    """For each gap, how far the angle went beyond both of its ends: a row forwards and a row backwards."""
+    angle_drawn: NDArray[np.bool_]
+    """Where the angle is only a line drawn across a gap of its own."""
 
     @property
     def dense(self) -> bool:
@@ -57,10 +65,23 @@ class Curve:
         at_peak = np.count_nonzero(self.raw == self.raw[np.abs(self.raw).argmax()])
         return bool(self.noise_nm > 1e-6 * self.top_nm and at_peak > max(10, self.density // 20))
 
+    def overrun(self, first: int, last: int) -> float:
+        """The furthest angle in the gaps between two samples, where the machine may have turned back."""
+        inside = (self.gaps >= first) & (self.gaps < last)
+        if self.angle is None or not inside.any():
+            return -math.inf
+        ends = np.maximum(self.angle[self.gaps], self.angle[self.gaps + 1])
+        return float((ends + self.overrun_deg[0])[inside & (self.overrun_deg[0] > 0)].max(initial=-math.inf))
+
     def mirrored(self) -> "Curve":
-        angle = None if self.angle is None else -self.angle
         return replace(
-            self, raw=-self.raw, torque=-self.torque, level=-self.level, angle=angle, sign=-self.sign
+            self,
+            raw=-self.raw,
+            torque=-self.torque,
+            level=-self.level,
+            angle=None if self.angle is None else -self.angle,
+            sign=-self.sign,
+            overrun_deg=self.overrun_deg[::-1],
         )
 
 
@@ -71,8 +92,8 @@ def prepare(torque: Signal, angle: Signal | None, typed: bool, warnings: list[st
         raise InputError(f"{torque.name!r} holds {len(valid)} valid readings, too few for a torsion test.")
     if missing := int(valid[-1] - valid[0]) + 1 - len(valid):
         warnings.append(f"{missing} torque samples are missing; the analysis uses those around them.")
-    raw = values[valid]
-    bridged, bursts = (raw, np.zeros(len(raw), dtype=bool)) if typed else filters.bridge_bursts(raw)
+    raw, position, nowhere = values[valid], valid.astype(np.float64), np.zeros(len(valid), dtype=bool)
+    bridged, bursts = (raw, nowhere) if typed else filters.bridge_bursts(raw, position)
     density = filters.loaded_samples(bridged)
     widest_spike = 0 if typed else int(np.clip(density // 15, 1, 5))
     clean, spikes = _despiked(bridged, widest_spike)
@@ -82,16 +103,21 @@ def prepare(torque: Signal, angle: Signal | None, typed: bool, warnings: list[st
     width = int(min(wanted, density / 25, 501)) | 1 if density >= 3 * _DENSE else 1
     level = filters.smooth(clean, width)
     sign = 1.0 if level.max() >= -level.min() else -1.0
-    turned = None if angle is None else _on_clock_of(torque, angle, warnings)[valid]
-    if turned is not None:
-        turned = _oriented(turned, sign * level, widest_spike, warnings)
+    gaps = np.flatnonzero(np.diff(valid) > 1)
+    turned, overrun, drawn = None, np.zeros((2, len(gaps))), nowhere
+    if angle is not None:
+        throughout, drawn = _on_clock_of(torque, angle, warnings)
+        turned, direction = _oriented(throughout[valid], sign * level, widest_spike, warnings)
+        if turned is not None:
+            overrun = _overrun(direction * throughout, drawn, valid[gaps], valid[gaps + 1], density // 50 + 2)
+        drawn = drawn[valid]
     # In a few readings the curve's own corners would pass for noise.
     measurable = len(raw) >= _DENSE
     # n normal samples stay within ±√(2 ln n) standard deviations. A sparse rise outruns its noise.
     reach = 2 * math.sqrt(2 * math.log(density)) + 1 if density >= _DENSE else 3
     ripple = measurable * reach * filters.noise(level, max(lag, width))
     return Curve(
-        valid.astype(np.float64),
+        position,
         raw=sign * raw,
         torque=sign * clean,
         level=sign * level,
@@ -102,6 +128,9 @@ def prepare(torque: Signal, angle: Signal | None, typed: bool, warnings: list[st
         density=density,
         noise_nm=measurable * noise,
         ripple_nm=ripple,
+        gaps=gaps,
+        overrun_deg=overrun,
+        angle_drawn=drawn,
     )
 
 
@@ -123,8 +152,8 @@ def _despiked(torque: Array, widest: int) -> tuple[Array, NDArray[np.bool_]]:
     return np.where(spikes, clean, torque), spikes
 
 
-def _on_clock_of(torque: Signal, angle: Signal, warnings: list[str]) -> Array:
-    """The angle at each torque sample, by linear interpolation."""
+def _on_clock_of(torque: Signal, angle: Signal, warnings: list[str]) -> tuple[Array, NDArray[np.bool_]]:
+    """The angle at each torque sample, by linear interpolation; and where that spans a gap of some length."""
     values = angle.values
     if torque.rate_hz and angle.rate_hz:
         wanted, times, reach = torque.times_s, angle.times_s, 2 / min(angle.rate_hz, torque.rate_hz)
@@ -137,12 +166,34 @@ def _on_clock_of(torque: Signal, angle: Signal, warnings: list[str]) -> Array:
         )
     known = np.isfinite(values)
     if not known.any():
-        return np.full(len(torque), np.nan)
+        return np.full(len(torque), np.nan), np.zeros(len(torque), dtype=bool)
     times, values = times[known], _unwrapped(values[known])
     if missing := int(np.ptp(np.flatnonzero(known))) + 1 - len(values):
         warnings.append(f"{missing} angle samples are missing; the analysis draws a line across them.")
     covered = (wanted >= times[0] - reach) & (wanted <= times[-1] + reach)
-    return np.where(covered, np.interp(wanted, times, values), np.nan)
+    spans = np.diff(times, prepend=times[0], append=times[-1])
+    long = spans > _SHORT_GAP * (np.median(spans[1:-1]) if len(times) > 1 else 0)
+    drawn = long[np.searchsorted(times, wanted)] & long[np.searchsorted(times, wanted, side="right")]
+    return np.where(covered, np.interp(wanted, times, values), np.nan), drawn
+
+
+def _overrun(
+    angle: Array, drawn: NDArray[np.bool_], first: NDArray[np.intp], last: NDArray[np.intp], span: int
+) -> Array:
+    """Where the angle is missing too, the lines into and out of the gap are carried on until they meet."""
+    if not len(first):
+        return np.zeros((2, 0))
+    rows, steps = [], last - first
+    for turned in (angle, -angle):
+        start, end = turned[first], turned[last]
+        seen = np.fmax.reduceat(turned, np.column_stack([first, last]).ravel())[::2]
+        into = (start - turned[np.maximum(first - span, 0)]) / span
+        out = (turned[np.minimum(last + span, len(turned) - 1)] - end) / span
+        reverses = drawn[(first + last) // 2] & (into > 0) & (out < 0)
+        meeting = np.divide(end - start - out * steps, into - out, out=np.zeros(len(first)), where=reverses)
+        furthest = np.maximum(seen, start + into * np.clip(meeting, 0, steps))
+        rows.append(np.nan_to_num(np.maximum(furthest - np.maximum(start, end), 0)))
+    return np.array(rows)
 
 
 def _unwrapped(angle: Array) -> Array:
@@ -152,8 +203,8 @@ def _unwrapped(angle: Array) -> Array:
     return np.unwrap(angle, period=360) if wraps else angle
 
 
-def _oriented(angle: Array, level: Array, widest_spike: int, warnings: list[str]) -> Array | None:
-    """From zero, and growing as the load first rises."""
+def _oriented(angle: Array, level: Array, widest_spike: int, warnings: list[str]) -> tuple[Array | None, int]:
+    """From zero, and growing as the load first rises; and the sign that this took."""
     known = np.isfinite(angle)
     values, level = angle[known], level[known]
     if widest_spike:
@@ -161,10 +212,11 @@ def _oriented(angle: Array, level: Array, widest_spike: int, warnings: list[str]
         values[:-widest_spike] = filters.despike(values, widest_spike)[0][:-widest_spike]
     if len(values) < 2 or not np.ptp(values):
         warnings.append("The angle does not move while the torque is recorded, so it is left out.")
-        return None
+        return None, 1
     high = int(np.argmax(level >= level.max() - 0.1 * abs(level.max())))
     before = level[: high + 1]
     low = np.flatnonzero(before <= before.min() + 0.2 * np.ptp(before))[-1]
     travel = values[high] - values[low] if np.ptp(before) > 0.05 * level.max() else values[-1] - values[0]
-    angle[known] = (values - values[0]) * (-1 if travel < 0 else 1)
-    return angle
+    direction = -1 if travel < 0 else 1
+    angle[known] = (values - values[0]) * direction
+    return angle, direction

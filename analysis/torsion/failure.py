@@ -15,7 +15,7 @@ from analysis.torsion import filters
 from analysis.torsion.curve import Curve
 from analysis.torsion.setup import Setup
 
-_LEAST_LOSS = 0.03
+LEAST_LOSS = 0.03
 """Of the record's highest torque. Less than this is seating and stick-slip."""
 _FLOW_KEEPS, _FLOW_LASTS = 0.65, 3.0
 """Plastic flow keeps this share of the torque, for this many times the twist that led up to it."""
@@ -55,7 +55,7 @@ class History:
 def trace(curve: Curve, setup: Setup) -> History:
     """Follow the record until it fails or ends."""
     level, history = curve.level, History()
-    least = max(_LEAST_LOSS * curve.top_nm, curve.ripple_nm)
+    least = max(LEAST_LOSS * curve.top_nm, curve.ripple_nm)
     judge, inverted = _Judge(curve, setup), -level
     start = stroke = 0
     while (seen := _next_fall(level, start, setup.drop_fraction, least, setup.floor_nm)) is not None:
@@ -125,7 +125,7 @@ class _Judge:
         pace, compliance = self._rise(stroke, top)
         loss, half_gone = float(level[crest] - level[seen]), level[seen] < level[top] / 2
         begun = crest + int(np.flatnonzero(level[crest:seen] >= level[crest] - 0.3 * loss)[-1])
-        steep = (level[begun] - level[seen]) / (seen - begun) > 3 * pace
+        steep = (level[begun] - level[seen]) / (curve.position[seen] - curve.position[begun]) > 3 * pace
         if angle is None or np.isnan(angle[[crest, seen]]).any():
             all_at_once = seen - crest == 1 and half_gone and not curve.dense
             return Fall.FAILURE if steep or all_at_once else Fall.UNEXPLAINED
@@ -133,7 +133,8 @@ class _Judge:
         elastic = loss * compliance
         still = max(0.15 * elastic, self._jitter)
         # At a sudden break the machine may spring back a little, but by less than an unloading would take.
-        if angle[crest : seen + 1].max() - angle[seen] > max(still, 0.6 * elastic if sudden else 0):
+        furthest = max(angle[crest : seen + 1].max(), curve.overrun(crest, seen))
+        if furthest - angle[seen] > max(still, 0.6 * elastic if sudden else 0):
             return Fall.UNLOADING
         at_rest = max(min(still, 0.3 * (seen - begun) * pace * compliance), self._jitter)
         if angle[seen] - angle[begun] <= at_rest and not sudden and not half_gone:
@@ -151,7 +152,8 @@ class _Judge:
         if rise <= 0:
             return 0.0, 0.0
         twist = 0.0 if self._angle is None else self._angle[stroke + high] - self._angle[stroke + low]
-        return rise / (high - low), float(np.nan_to_num(abs(twist))) / rise
+        samples = self._curve.position[stroke + high] - self._curve.position[stroke + low]
+        return rise / samples, float(np.nan_to_num(abs(twist))) / rise
 
     def _yields(self, angle: Array, crest: int, seen: int, compliance: float) -> bool:
         """Whether the specimen flows through a long twist, and hardens past the crest as it does.

@@ -66,13 +66,14 @@ def despike(values: Array, widest: int) -> tuple[Array, NDArray[np.bool_]]:
     return np.where(spikes, median, values), spikes
 
 
-def bridge_bursts(values: Array) -> tuple[Array, NDArray[np.bool_]]:
+def bridge_bursts(values: Array, position: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Draw a line across each short stretch that the signal jumps into and jumps back out of.
 
     A specimen can lose its load at once, but can never regain it so. Such a burst may be much wider
-    than a spike: up to 5 % of the record, which may also end in one that goes up.
+    than a spike: up to 5 % of the record, which may also end in one that goes up. `position` numbers the
+    samples, so that the rise across a gap is no jump.
     """
-    steps = np.diff(values)
+    steps = np.diff(values) / np.diff(position)
     usual = median_filter(np.abs(steps), 11, mode="mirror")
     large = np.abs(steps) > 10 * usual + 5 * noise(values) + 0.02 * np.ptp(values)
     jumps = sorted((start, end) for sign in (1, -1) for start, end in runs(large & (sign * steps > 0)))

@@ -1,6 +1,7 @@
-"""Stretches of a record that were run to a programme: a load-unload cycle, a hold."""
+"""Stretches of a record that were run to a programme: load-unload cycles, a hold."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,44 +9,104 @@ from analysis.signals import Array
 from analysis.torsion.summary import Detail
 from analysis.uncertainty import Budget
 
+_REVERSAL = 0.25
+"""The share of a cycle's range by which the torque must turn back for a peak or a valley to count."""
 
-def _stretch(detail: Detail, began_s: float, ended_s: float) -> tuple[Array, Array] | None:
-    """The torque and the specimen's own angle; None if the record holds too little of that time."""
+
+@dataclass(frozen=True)
+class Cycle:
+    """Its first and last sample, and the torques that it was seen to reach."""
+
+    first: int
+    last: int
+    peak_nm: float
+    valley_nm: float
+
+
+@dataclass(frozen=True)
+class Hold:
+    mean: Budget
+    seconds: float
+    """How much of it the record spans."""
+    min_nm: float
+    unseen_min_nm: float
+    """The lowest that the torque can have been in its gaps."""
+    creep_deg: float | None
+
+
+def find_cycles(detail: Detail, low_nm: float, high_nm: float, most: int) -> list[Cycle]:
+    """The first rises and falls of the intact specimen, whether or not they reach `high_nm` and `low_nm`."""
+    level = detail.curve.level[: detail.end + 1]
+    reversal = max(_REVERSAL * (high_nm - low_nm), detail.curve.ripple_nm)
+    cycles: list[Cycle] = []
+    first = 0
+    while len(cycles) < most:
+        rising = _turn(level, first, -1, reversal)
+        falling = _turn(level, rising, 1, reversal)
+        if falling == len(level):
+            break
+        down = level[falling : _turn(level, falling, -1, reversal)]
+        last = falling + int(np.argmax(down <= max(low_nm, down.min() + detail.curve.ripple_nm)))
+        cycles.append(Cycle(first, last, float(level[rising:falling].max()), float(down.min())))
+        first = last
+    return cycles
+
+
+def _turn(level: Array, start: int, sense: int, reversal: float) -> int:
+    """Where the torque has come back by `reversal` from a peak (+1) or a valley (−1); else its length."""
+    span = 1024
+    while True:
+        part = sense * level[start : start + span]
+        back = np.maximum.accumulate(part) - part >= reversal
+        if back.any():
+            return start + int(back.argmax())
+        if start + span >= len(level):
+            return len(level)
+        span *= 4
+
+
+def _own_twist(detail: Detail, samples: slice) -> tuple[Array, Array] | None:
+    """The torque and the specimen's own angle; None without an angle to go by."""
     curve = detail.curve
-    if detail.time_s is None or curve.angle is None:
+    if curve.angle is None or not detail.setup.angle_trusted:
         return None
-    inside = (detail.time_s >= began_s) & (detail.time_s <= ended_s) & np.isfinite(curve.angle)
-    if inside.sum() < 2:
+    known = np.isfinite(curve.angle[samples]) & ~curve.angle_drawn[samples]
+    if known.sum() < 2:
         return None
-    torque = curve.level[inside]
-    return torque, curve.angle[inside] - detail.setup.wind_up_deg_per_nm * torque
+    torque = curve.level[samples][known]
+    return torque, curve.angle[samples][known] - detail.setup.wind_up_deg_per_nm * torque
 
 
-def cycle(detail: Detail, began_s: float, ended_s: float) -> dict[str, float | None]:
-    """The top of a cycle, its secant stiffness from 20 % of the rise up, and the area of its loop."""
-    if (found := _stretch(detail, began_s, ended_s)) is None:
-        return {}
+def describe(detail: Detail, cycle: Cycle) -> dict[str, float | None]:
+    """A cycle's peak and valley, its secant stiffness from 20 % of the rise up, and the area of its loop."""
+    facts: dict[str, float | None] = {"top_torque_nm": cycle.peak_nm, "bottom_torque_nm": cycle.valley_nm}
+    facts |= dict.fromkeys(("secant_stiffness_nm_per_deg", "work_done_j", "angle_at_end_deg"))
+    if (found := _own_twist(detail, slice(cycle.first, cycle.last + 1))) is None:
+        return facts
     torque, angle = found
     top = int(torque.argmax())
     low = int(np.argmax(torque >= torque[0] + 0.2 * (torque[top] - torque[0])))
     twist = float(angle[top] - angle[low])
-    return {
-        "top_torque_nm": float(torque[top]),
+    return facts | {
         "secant_stiffness_nm_per_deg": float(torque[top] - torque[low]) / twist if twist > 0 else None,
         "work_done_j": math.radians(np.trapezoid(torque, angle)),
         "angle_at_end_deg": float(angle[-1]),
     }
 
 
-def hold(detail: Detail, began_s: float, ended_s: float) -> tuple[Budget, dict[str, float]] | None:
-    """The mean torque of a hold; and its length, its least torque and how far the specimen crept."""
-    if (found := _stretch(detail, began_s, ended_s)) is None:
+def hold(detail: Detail, began_s: float, ended_s: float) -> Hold | None:
+    """None if the record holds too little of that time."""
+    time_s = detail.time_s
+    if time_s is None:
         return None
-    torque, angle = found
-    mean = detail.setup.torque_accuracy.reading("torque", float(torque.mean()))
-    facts = {
-        "proof_time_s": ended_s - began_s,
-        "proof_least_torque_nm": float(torque.min()),
-        "proof_creep_deg": float(angle[-1] - angle[0]),
-    }
-    return mean, facts
+    first, end = int(np.searchsorted(time_s, began_s)), int(np.searchsorted(time_s, ended_s, side="right"))
+    if end - first < 2:
+        return None
+    torque, twisted = detail.curve.level[first:end], _own_twist(detail, slice(first, end))
+    return Hold(
+        mean=detail.setup.torque_accuracy.reading("torque", float(torque.mean())),
+        seconds=float(min(time_s[-1], ended_s) - max(time_s[0], began_s)),
+        min_nm=float(torque.min()),
+        unseen_min_nm=float(detail.gaps.min_nm[detail.gaps.between(first - 1, end)].min(initial=math.inf)),
+        creep_deg=float(twisted[1][-1] - twisted[1][0]) if twisted else None,
+    )

@@ -9,12 +9,13 @@ from analysis.torsion import filters
 from analysis.torsion.curve import Curve
 from analysis.torsion.failure import Fall, History, trace
 from analysis.torsion.setup import Setup
+from analysis.torsion.strength import Bounds
 
 _WORTH_MENTIONING = 0.03
 """The smallest loss of load, or load at the start, that gets a remark."""
 
 
-def remarks(curve: Curve, history: History, setup: Setup) -> list[str]:
+def remarks(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> list[str]:
     if not curve.loaded:
         return ["The torque never rises clear of its noise. Check that this is the right channel."]
     return [
@@ -22,6 +23,7 @@ def remarks(curve: Curve, history: History, setup: Setup) -> list[str]:
         *_on_the_peak(curve, history),
         *_on_other_falls(curve, history, setup),
         *_on_the_failure(curve, history),
+        *_on_the_bounds(curve, history, bounds),
     ]
 
 
@@ -81,3 +83,13 @@ def _on_the_failure(curve: Curve, history: History) -> Iterator[str]:
         yield "The loss of load shows in the record's last sample alone."
     if curve.position[failure.seen] - curve.position[failure.index] > failure.seen - failure.index:
         yield "Samples are missing at the failure, so the true failure torque may be higher."
+
+
+def _on_the_bounds(curve: Curve, history: History, bounds: Bounds) -> Iterator[str]:
+    if bounds.hidden_break is not None:
+        yield (
+            f"After the gap at {curve.level[bounds.hidden_break]:.4g} N·m the curve does not go on as "
+            "before. The specimen may have broken in that gap, so no later torque counts as its strength."
+        )
+    if history.failure and not bounds.exact:
+        yield f"The failure torque was not seen, and is only bounded: {bounds.text}."

@@ -24,6 +24,8 @@ class Setup:
     """The highest value comes from a drag pointer, so the true peak cannot lie between two readings."""
     broke: bool = False
     """The specimen is known to have broken, even if the record ends before the loss of load."""
+    angle_trusted: bool = True
+    """If not, the angle still tells an unloading from a failure, but gives no results."""
 
     @property
     def wind_up(self) -> Budget:

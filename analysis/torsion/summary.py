@@ -9,11 +9,13 @@ from analysis.outcome import Outcome
 from analysis.signals import Array, Signal
 from analysis.torsion import filters
 from analysis.torsion.curve import Curve, alignment_s, prepare
-from analysis.torsion.failure import History, trace
+from analysis.torsion.failure import Failure, History, trace
+from analysis.torsion.gaps import Gaps, bound_gaps
 from analysis.torsion.material import StressStrain, describe_material
 from analysis.torsion.remarks import remarks
 from analysis.torsion.setup import Setup
 from analysis.torsion.stiffness import Line, fit_loading
+from analysis.torsion.strength import Bounds, bound_strength
 from analysis.uncertainty import Budget, Component, propagate, rectangular, state
 
 _ALWAYS = ("peak_torque_nm", "failure_torque_nm", "angle_at_failure_deg", "stiffness_nm_per_deg")
@@ -31,18 +33,25 @@ class Detail:
     end: int
     """The last sample of the intact specimen."""
     strength: Budget
-    """The failure torque, or else the most that the specimen carried."""
+    """The failure torque, or else the most that the specimen was seen to carry."""
+    gaps: Gaps
+    bounds: Bounds
     line: Line | None = None
     material: StressStrain | None = None
 
     @property
     def ceiling_nm(self) -> float:
         """The most that the strength can have been, if a clipped sensor or a gap hid the top of the rise."""
-        curve, value = self.curve, self.strength.value
-        if curve.clipped and value >= curve.top_nm - curve.ripple_nm:
-            return math.inf
-        gap = np.ptp(curve.position[self.end : self.end + 2]) > 1
-        return value + (_next_step(curve, curve.level, self.end) if gap else 0.0)
+        return self.bounds.max_nm
+
+    def finding(self, digits: int = 4) -> str:
+        """What the specimen did, in words."""
+        torque = f"{self.strength.value:.{digits}g} N·m"
+        if not self.history.failure:
+            return f"carried at least {torque}" + " unbroken" * (self.bounds.hidden_break is None)
+        if self.bounds.exact:
+            return f"broke at {torque}"
+        return f"broke {'at ' * math.isinf(self.ceiling_nm)}{self.bounds.text}"
 
     @property
     def torque_nm(self) -> Array:
@@ -64,23 +73,20 @@ def analyze(torque: Signal, angle: Signal | None = None, setup: Setup | None = N
     failure = history.failure
     end = failure.index if failure else len(curve.level) - 1
     time_s = torque.start_s + curve.position / torque.rate_hz if torque.rate_hz else None
-    detail = outcome.detail = Detail(curve, history, setup, time_s, end, _strength(curve, history, setup))
+    gaps = bound_gaps(curve, setup, end)
+    bounds = bound_strength(curve, history, gaps, failure.torque_nm if failure else curve.top_nm)
+    strength = _strength(curve, history, setup, bounds)
+    detail = outcome.detail = Detail(curve, history, setup, time_s, end, strength, gaps, bounds)
 
     state(outcome, "peak_torque_nm", _reading(curve, setup, float(np.abs(curve.raw).max()), samples=1))
-    if failure:
-        state(outcome, "failure_torque_nm", detail.strength)
-        outcome.reason = f"The specimen broke at {detail.strength.value:.4g} N·m."
-    else:
-        state(outcome, "strength_at_least_nm", detail.strength)
-        outcome.reason = (
-            f"No failure is recorded: the specimen carried at least {detail.strength.value:.4g} N·m."
-        )
-        outcome.warnings.append("The record shows no failure, so it has no failure torque, angle or energy.")
+    _describe_strength(outcome, detail)
     outcome.results["broken"] = failure is not None
-    outcome.warnings += remarks(curve, history, setup)
+    outcome.warnings += remarks(curve, history, setup, bounds)
 
     if angle is None or curve.angle is None:
         outcome.warnings.append("With no angle there is no stiffness, angle at failure or energy.")
+        return outcome
+    if not setup.angle_trusted:
         return outcome
     alignment = alignment_s(torque, angle)
     _describe_twist(outcome, detail, curve.angle, alignment or 0.0)
@@ -101,10 +107,30 @@ def _reading(curve: Curve, setup: Setup, value: float, samples: int) -> Budget:
     return Budget(value, [*setup.torque_accuracy.reading("torque", value).components, noise])
 
 
-def _strength(curve: Curve, history: History, setup: Setup) -> Budget:
+def _describe_strength(outcome: Outcome, detail: Detail) -> None:
+    """`strength_at_least_nm` is there exactly when the strength is only a bound."""
+    strength, bounds = detail.strength, detail.bounds
+    if not detail.history.failure:
+        state(outcome, "strength_at_least_nm", strength)
+        outcome.reason = f"No failure is recorded: the specimen carried at least {strength.value:.4g} N·m."
+        outcome.warnings.append("The record shows no failure, so it has no failure torque, angle or energy.")
+        return
+    outcome.reason = f"The specimen {detail.finding()}."
+    if bounds.exact:
+        state(outcome, "failure_torque_nm", strength)
+        return
+    state(outcome, "strength_at_least_nm", strength)
+    outcome.results["strength_at_most_nm"] = None
+    if math.isfinite(bounds.max_nm):
+        outcome.results["strength_at_most_nm"] = bounds.max_nm
+        hidden = rectangular("rise in a gap", bounds.max_nm - bounds.min_nm)
+        state(outcome, "failure_torque_nm", Budget(strength.value, [*strength.components, hidden]))
+
+
+def _strength(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> Budget:
     failure = history.failure
-    budget = _reading(curve, setup, failure.torque_nm if failure else curve.top_nm, (curve.width + 1) // 2)
-    if failure is None or setup.peak_held:
+    budget = _reading(curve, setup, bounds.min_nm, (curve.width + 1) // 2)
+    if failure is None or setup.peak_held or not bounds.exact:
         return budget
     unseen = rectangular("rise between samples", _next_step(curve, curve.level, failure.index))
     return Budget(budget.value, [*budget.components, unseen])
@@ -127,7 +153,10 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
         "angle_scale": Budget(1.0, [accuracy.gain("angle")]),
         "wind_up": setup.wind_up,
     }
-    line = fit_loading(curve, angle, detail.end, setup.bar is not None) if curve.loaded else None
+    measured = np.where(curve.angle_drawn, np.nan, angle)
+    intact_to = detail.end if detail.bounds.hidden_break is None else detail.bounds.hidden_break
+    fits = curve.loaded and np.isfinite(measured[: intact_to + 1]).any()
+    line = fit_loading(curve, measured, intact_to, setup.bar is not None) if fits else None
     if line is None or line.compliance <= 0:
         outcome.warnings.append("The record has too little of a rising curve to give a stiffness.")
     elif line.compliance <= setup.wind_up_deg_per_nm:
@@ -152,14 +181,22 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
             intact = slice(detail.end + 1)
             detail.material = describe_material(outcome, setup, twist[intact], curve.level[intact], stiffness)
     outcome.results["wind_up_deg_per_nm"] = setup.wind_up_deg_per_nm
-    if detail.history.failure and np.isnan(angle[detail.end]):
+    if detail.history.failure and np.isnan(measured[detail.end]):
         outcome.warnings.append(
             "The angle was not recorded at the failure, so its angle and energy are unknown."
         )
+    elif detail.history.failure and _moment_is_hidden(detail, detail.history.failure):
+        outcome.warnings.append("A gap hides the moment of the failure, so its angle and energy are unknown.")
     elif detail.history.failure:
         # Both ends of the angle are rounded to a step; an offset cancels between them.
         reading = [Component("angle resolution", accuracy.resolution / 6**0.5, distribution="triangular")]
         _describe_failure(outcome, detail, angle, scales, reading + _timing(detail, angle, alignment))
+
+
+def _moment_is_hidden(detail: Detail, failure: Failure) -> bool:
+    position = detail.curve.position
+    missing = position[failure.seen] - position[failure.index] - (failure.seen - failure.index)
+    return detail.bounds.hidden_break is not None or missing > max(1, 0.02 * detail.curve.density)
 
 
 def _slack(line: Line) -> Budget:

@@ -15,6 +15,7 @@ from bench.cli.model_option import model_option
 from bench.cli.quantity import guard_band_option, quantity_option
 from bench.cli.torsion_columns import find_angle, find_torque
 from bench.files import Table
+from bench.files.jumps import with_gaps
 from protocols.record import Record
 from protocols.torsion.evaluate import evaluate_with, setup_of
 from protocols.torsion.recipe import Torsion
@@ -37,6 +38,7 @@ def analyse(table: Table, **options: Any) -> Outcome:
     warnings: list[str] = []
     torque = find_torque(table, options["torque"], options["torque_unit"], options["arm"])
     angle = find_angle(table, torque, options["angle"], options["angle_unit"], warnings)
+    torque, angle = with_gaps(table, torque), angle and with_gaps(table, angle)
     outcome = analyze(torque, angle, _amended(Setup(), options))
     outcome.warnings[:0] = warnings
     outcome.results |= {"torque_channel": torque.name, "angle_channel": angle.name if angle else None}

@@ -104,6 +104,11 @@ class Torsion(Recipe):
         return 1.0 if self.direction == "forward" else -1.0
 
     @property
+    def unloaded_nm(self) -> float:
+        """An unloading ends here at the latest, so that it does not run back through the slack."""
+        return self.preload_nm / 2
+
+    @property
     def held_nm(self) -> float:
         """The highest torque that the cycles and the proof ask for."""
         return max((part.torque_nm for part in (self.cycles, self.proof) if part), default=0.0)

@@ -27,6 +27,7 @@ def run(station: Station, recipe: Torsion) -> None:
         raise BenchFaultError(
             f"torque reads {offset_nm:.1f} N·m at rest. Unload the specimen, or zero the amplifier"
         )
+    _require_room(station, recipe, offset_nm)
     station.tare("angle", seconds=0.05)
     with station.recording("torque", "angle"):
         twister = Twister(station, recipe, offset_nm)
@@ -41,7 +42,18 @@ def run(station: Station, recipe: Torsion) -> None:
             if station.offer(f"{torque_nm:.0f} N·m remain. Unload the specimen?"):
                 twister.unload_to(0.0, "Unloading")
             else:
-                station.note("left_loaded", torque_nm=torque_nm)
+                station.note("left_loaded", torque_nm=twister.torque_nm)
+
+
+def _require_room(station: Station, recipe: Torsion, tare_nm: float) -> None:
+    """The limit still sees the tare. A required torque that was out of reach anyway has been warned of."""
+    required_nm = recipe.required_torque_nm or 0.0
+    target_nm = max(recipe.held_nm, required_nm if required_nm <= top_torque_nm(station, recipe) else 0.0)
+    if target_nm > (most_nm := top_torque_nm(station, recipe, tare_nm)):
+        raise BenchFaultError(
+            f"torque reads {tare_nm:.1f} N·m at rest, which leaves {most_nm:.4g} N·m below its limit, and "
+            f"the test needs {target_nm:.4g} N·m. Zero the amplifier, or raise the limit"
+        )
 
 
 def _cycles(station: Station, twister: Twister, recipe: Torsion) -> End | None:

@@ -70,7 +70,7 @@ class Twister:
     def unload_to(self, target_nm: float, step: str) -> None:
         """Never further back than where the test began."""
         self._station.step(step)
-        target_nm, home = max(target_nm, self._recipe.preload_nm / 2), below("angle", 0.0, self._sign)
+        target_nm, home = max(target_nm, self._recipe.unloaded_nm), below("angle", 0.0, self._sign)
         while (trend := self._trend())[0] > target_nm:
             self._pace(-1, trend[0] - target_nm, -trend[1])
             if self._station.wait_until(home, timeout_s=PACE_S):
