@@ -72,3 +72,6 @@ class Procedure(Generic[R]):
     """From what was stored, and nothing else. Raises `InputError` if that is too little to analyse."""
     headline: tuple[str, ...] = ()
     """The keys of the main results, the one that `compare` takes by default first."""
+    not_criteria: tuple[str, ...] = ()
+    """The recipe's values, by dotted key, that have no bearing on the verdict. A lot counts a run only if
+    all the others, except for `title`, are the lot's own."""

@@ -13,4 +13,5 @@ PROCEDURE = Procedure(
     run=run,
     evaluate=evaluate,
     headline=("band_velocity_um_s", "vibration_class", "defect"),
+    not_criteria=("temperature_range_degc", "acceleration_reference_m_s2"),
 )

@@ -6,4 +6,6 @@ from protocols.efficiency.recipe import DriveEfficiency, needs
 from protocols.efficiency.steps import run
 from protocols.procedure import Procedure
 
-PROCEDURE = Procedure("efficiency", "efficiency", DriveEfficiency, needs, run, evaluate, HEADLINE)
+PROCEDURE = Procedure(
+    "efficiency", "efficiency", DriveEfficiency, needs, run, evaluate, HEADLINE, not_criteria=("model",)
+)

@@ -19,4 +19,5 @@ PROCEDURE = Procedure(
         "angle_at_failure_deg",
         "stiffness_nm_per_deg",
     ),
+    not_criteria=("model", "max_slack_deg"),
 )
