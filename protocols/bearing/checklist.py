@@ -12,52 +12,122 @@ from protocols.station import Station
 
 NOT_CHECKED = "not checked"
 Answers = Mapping[str, bool | float | None]
+_TOLERANCES, _SHARE = 5, 0.25
+"""A plausible reading lies beyond two limits by at most so many tolerances, or this share of the larger."""
+_FACTOR = 5
+"""Or within this factor of a lone limit, which a slipped decimal point is not."""
 
 
 def ask(station: Station, recipe: BearingInspection) -> Answers:
-    return {
-        key: station.ask_yes_no(key, check.question)
-        if check.unit is None
-        else station.ask_number(
-            key, f"{check.question} ({_limits(check)})", check.unit, check.max or check.min
-        )
-        for key, check in recipe.checklist.items()
-    }
+    """A reading that would fail the bearing, or that is implausible, is asked for a second time."""
+    answers: dict[str, bool | float | None] = {}
+    for key, check in recipe.checklist.items():
+        if check.unit is None:
+            answers[key] = station.ask_yes_no(key, check.question)
+            continue
+        near, question = check.max or check.min, f"{check.question} ({_limits(check)})"
+        answers[key] = first = station.ask_number(key, question, check.unit, near)
+        if first is not None and (query := _query(first, check)):
+            again = _again(key, recipe)
+            answers[again] = station.ask_number(again, query, check.unit, near)
+    return answers
 
 
 def rows(answers: Answers, recipe: BearingInspection) -> list[dict[str, Any]]:
     """Each item with its answer and result. One that nobody answered is not checked, and never passes."""
-    return [
-        {
+    checked = []
+    for key, check in recipe.checklist.items():
+        first, second = answers.get(key), answers.get(_again(key, recipe))
+        answer = first if second is None else second
+        confirmed = first is not None and second is not None and _rounded(first) == _rounded(second)
+        row = {
             "item": key.replace("_", " "),
-            "answer": answers.get(key),
+            "answer": answer,
             "unit": check.unit,
             "required": _limits(check),
-            "result": _result(answers.get(key), check, recipe.guard_band),
+            "result": _result(answer, check, recipe.guard_band),
         }
-        for key, check in recipe.checklist.items()
-    ]
+        if second is not None and not confirmed:
+            row["first_answer"] = first
+        if answer is not None and check.unit and not (confirmed or _is_plausible(answer, check)):
+            row |= {"result": "inconclusive", "implausible": True}
+        checked.append(row)
+    return checked
 
 
 def findings(checked: list[dict[str, Any]], recipe: BearingInspection) -> list[Finding]:
-    found: list[Finding] = []
-    for row in checked:
-        if row["result"] == NOT_CHECKED:
-            continue
-        if row["unit"] is None:
-            found.append((row["result"], f"The {row['item']} is not in order."))
-        else:
-            relation = "outside" if row["result"] == "fail" else "too near to call against"
-            measured = f"{row['answer']:g} {pretty(row['unit'])}"
-            found.append((row["result"], f"The {row['item']} is {measured}, {relation} {row['required']}."))
+    found: list[Finding] = [(row["result"], _finding(row)) for row in checked if row["result"] != NOT_CHECKED]
     if recipe.require_checklist and (text := unchecked(checked)):
         found.append(("inconclusive", text))
     return found
 
 
+def corrections(checked: list[dict[str, Any]]) -> list[str]:
+    """A warning for each reading that the operator changed when it was queried."""
+    return [
+        f"The {row['item']} was first typed as {_quantity(row['first_answer'], row['unit'])}, "
+        f"and then as {_quantity(row['answer'], row['unit'])}."
+        for row in checked
+        if row.get("first_answer") is not None
+    ]
+
+
 def unchecked(checked: list[dict[str, Any]]) -> str | None:
     items = [row["item"] for row in checked if row["result"] == NOT_CHECKED]
     return f"Not checked: {', '.join(items)}." if items else None
+
+
+def _again(key: str, recipe: BearingInspection) -> str:
+    """The key of an item's second reading, which must be no other item's."""
+    again = f"{key}_again"
+    return _again(again, recipe) if again in recipe.checklist else again
+
+
+def _query(reading: float, check: Check) -> str | None:
+    typed = f"{check.question}: {_quantity(reading, check.unit)}"
+    if not _is_plausible(reading, check):
+        return f"{typed} is implausible for {_limits(check)}. Measure and type it again"
+    if _result(reading, check, guard_band=0) == "fail":
+        return f"{typed} is outside {_limits(check)}. Measure and type it again (empty keeps it)"
+    return None
+
+
+def _is_plausible(reading: float, check: Check) -> bool:
+    """Whether a part, good or bad, can measure this. Anything else is more likely a slip in typing."""
+    low, high = check.plausible or _plausible_range(check)
+    return low <= reading <= high
+
+
+def _plausible_range(check: Check) -> tuple[float, float]:
+    low, high = min(check.limits), max(check.limits)
+    size = max(abs(low), abs(high))
+    if not size:  # A lone limit of zero gives no scale.
+        return -math.inf, math.inf
+    if len(check.limits) == 2:
+        margin = max(_TOLERANCES * (high - low), _SHARE * size)
+        return max(low - margin, 0.0) if low >= 0 else low - margin, high + margin
+    if low < 0:
+        return -_FACTOR * size, _FACTOR * size
+    return 0.0 if check.min is None else size / _FACTOR, _FACTOR * size
+
+
+def _finding(row: Mapping[str, Any]) -> str:
+    if row["unit"] is None:
+        return f"The {row['item']} is not in order."
+    measured = _quantity(row["answer"], row["unit"])
+    if row.get("implausible"):
+        return f"The {row['item']} of {measured} is implausible for {row['required']}, and was not confirmed."
+    relation = "outside" if row["result"] == "fail" else "too near to call against"
+    return f"The {row['item']} is {measured}, {relation} {row['required']}."
+
+
+def _quantity(value: float, unit: str | None) -> str:
+    return f"{value:g} {pretty(unit)}"
+
+
+def _rounded(answer: float) -> float:
+    """Keeps a reading that was typed in another unit from differing in its last digit."""
+    return float(f"{answer:.12g}")
 
 
 def _limits(check: Check) -> str:
@@ -73,7 +143,6 @@ def _result(answer: bool | float | None, check: Check, guard_band: float) -> str
         return NOT_CHECKED
     if check.unit is None:
         return "pass" if answer else "fail"
-    # Rounding keeps a reading that was typed in another unit from missing its limit by a last digit.
-    reading = Budget(float(f"{answer:.12g}"), [Component("gauge", check.uncertainty / 2)])
+    reading = Budget(_rounded(answer), [Component("gauge", check.uncertainty / 2)])
     lower, upper = -math.inf if check.min is None else check.min, math.inf if check.max is None else check.max
     return decide(reading, lower=lower, upper=upper, guard_band=guard_band)

@@ -28,6 +28,8 @@ class Check(Settings):
     max: float | None = None
     uncertainty: float = Field(default=0.0, ge=0)
     """The gauge's expanded uncertainty, for the guard band."""
+    plausible: tuple[float, float] | None = None
+    """The min and max that even a bad part can measure. By default they follow from the limits."""
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -35,7 +37,16 @@ class Check(Settings):
             raise ValueError("a measurement needs a unit, and a min or a max; a question needs none of them")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max. Swap them")
+        if self.plausible:
+            low, high = self.plausible
+            if not (self.limits and low <= min(self.limits) and max(self.limits) <= high):
+                raise ValueError("plausible must be a [min, max] that includes the measurement's limits")
         return self
+
+    @property
+    def limits(self) -> list[float]:
+        """Those of `min` and `max` that are given."""
+        return [limit for limit in (self.min, self.max) if limit is not None]
 
 
 class BearingInspection(Recipe, Tables):
