@@ -36,6 +36,8 @@ def command(folder: Path, as_json: bool) -> int:
     for name in written:
         say(f"{'rig' if name in rigs else 'recipe':<7} {folder / name}")
     say(f"\nNext, in {folder}:")
+    say("  rigbench tui                                                 practise in the console")
     say("  rigbench run insert-torsion.toml --rig sim --sample trial    try a recipe with no hardware")
     say("  rigbench doctor --rig rig.toml                               once rig.toml describes your machine")
+    say("  rigbench tui --rig rig.toml                                  then test on it")
     return Exit.DONE

@@ -18,7 +18,8 @@ from bench.cli.common import Exit, inform, store_option
 def command(rig: str, recipes: tuple[str, ...], store: Path) -> int:
     """Open the operator's console. F12 is STOP.
 
-    It offers the built-in recipes, and those in this folder, the rig's, and a folder `recipes` in either.
+    It offers the recipe files in this folder, the rig's, and a folder `recipes` in either, then the built-in
+    recipes. Without --rig it runs on the simulator, whatever rig files are here.
     """
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("The console needs a terminal. In a script, use `rigbench run`.")

@@ -1,5 +1,6 @@
 """The console: STOP, and the way from page to page."""
 
+import math
 import os
 import signal
 import sys
@@ -17,6 +18,7 @@ from textual.widgets import Input
 
 from analysis.errors import InputError
 from bench.text import printable
+from bench.tui.keyboard import STALE_S, MotionKeys, TypeAhead, Typed
 from bench.tui.link import Json, Link
 from bench.tui.screens.base import Page
 from bench.tui.screens.help import Help
@@ -30,8 +32,9 @@ from bench.tui.widgets.status import STOP_KEY
 
 TICK_S = 0.2
 STOP_KEYS = (STOP_KEY, "ctrl+c")
-HOLD_OFF_S = 0.5
-"""After STOP no jog is ordered for this long: keys that were pressed before it may still be on their way."""
+JOG_START_S = 0.5
+"""After a jog key, the machine may be about to move for this long."""
+QUIT_KEY = "ctrl+q"
 RESTART_S = 3.0
 
 
@@ -42,14 +45,15 @@ class Console(App[str]):
     CSS_PATH = "console.tcss"
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+q", "quit", "Quit", priority=True)]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding(QUIT_KEY, "quit", "Quit", priority=True)]
 
     def __init__(self, link: Link) -> None:
         super().__init__()
         self.link, self.state, self.setup = link, State(), Setup()
         self.animation_level = "none"
         self._protocols: list[str] = []
-        self._jogged_s = -float("inf")
+        self.motion_keys, self.type_ahead = MotionKeys(), TypeAhead(self, self._pass_on)
+        self._jogged_s = self._dropped_s = -math.inf
 
     def get_driver_class(self) -> type[Driver]:
         """STOP is sent from the thread that reads the keyboard, so a frozen screen cannot delay it."""
@@ -71,20 +75,31 @@ class Console(App[str]):
         return Watchful
 
     async def on_event(self, event: events.Event) -> None:
-        """Ahead of all bindings, dialogs and fields. It repeats the driver's STOP, in the keys' order."""
-        if not (isinstance(event, events.Key) and not event.is_forwarded and self._hear(event)):
+        """STOP and Quit come ahead of all else. It repeats the driver's STOP, in the keys' order."""
+        if isinstance(event, events.Key | events.MouseDown | events.MouseUp) and not event.is_forwarded:
+            self.motion_keys.note(event)
+        quits = isinstance(event, events.Key) and event.key == QUIT_KEY
+        if not isinstance(event, Typed) or event.is_forwarded or quits:
             await super().on_event(event)
+        elif not self._hear(event):
+            self.type_ahead.put(event)
+
+    async def _pass_on(self, event: Typed) -> None:
+        """An Esc may have become a STOP while it waited."""
+        if self._hear(event) or (isinstance(self.screen, Page) and self.screen.intercept(event)):
+            return
+        await super().on_event(event)
 
     def _hear(self, message: Message) -> bool:
-        """Whether it was a STOP. Esc is one whenever anything moves or may be about to."""
+        """Whether it was a STOP and nothing else. Esc is a STOP whenever anything may move."""
         if not isinstance(message, events.Key):
             return False
         state, key = self.state, message.key.rpartition("+")[2]
-        live = state.testing or state.motion == "moving" or time.monotonic() - self._jogged_s < HOLD_OFF_S
-        if message.key in STOP_KEYS or key == STOP_KEY or (key == "escape" and live):
+        driven = state.testing or state.motion == "moving" or time.monotonic() - self._jogged_s < JOG_START_S
+        only_stop = message.key in STOP_KEYS or key == STOP_KEY or (key == "escape" and driven)
+        if only_stop or (key == "escape" and state.motion in ("turning", "unknown")):
             self.action_stop()
-            return True
-        return False
+        return only_stop
 
     def get_key_display(self, binding: Binding) -> str:
         """As on the keyboard."""
@@ -95,13 +110,13 @@ class Console(App[str]):
         self.state.stopped_s = time.monotonic()
 
     def jog(self, sense: int, speed: str) -> None:
-        """A held key stays dead after STOP until it is let go."""
-        now_s = time.monotonic()
-        if now_s - self.state.stopped_s < HOLD_OFF_S:
-            self.state.stopped_s = now_s
-        elif self.state.ready:
-            self._jogged_s, self.state.said = now_s, "" if self.state.motion == "moving" else self.state.said
-            self.link.send("jog", sense=sense, speed=speed)
+        """Always sent: the engine must see that a key is still held, to ignore it after a stop."""
+        self._jogged_s = time.monotonic()
+        self.link.send("jog", sense=sense, speed=speed)
+
+    def drop_jog(self) -> None:
+        """The heartbeat pauses, or the engine would take the key for released."""
+        self._dropped_s = time.monotonic()
 
     async def action_quit(self) -> None:
         self.link.send("stop", reason="The operator quit the console.")
@@ -114,10 +129,13 @@ class Console(App[str]):
         await self.push_screen(self.setup)
         self.set_interval(TICK_S, self._tick)
         self.run_worker(self._open())
+        self.run_worker(self.type_ahead.run())
 
     def _heartbeat(self) -> None:
         """From the event loop, so that it ends if the console freezes, and the engine stops the machine."""
-        self.link.send("alive")
+        self.motion_keys.beat()
+        if time.monotonic() - self._dropped_s > STALE_S:
+            self.link.send("alive")
 
     def on_unmount(self) -> None:
         self.link.hang_up()
@@ -163,7 +181,7 @@ class Console(App[str]):
         if not (isinstance(screen, Page) and screen.is_mounted and screen.is_running) or self._exit:
             return
         if isinstance(screen, Running) and not self.state.testing:
-            self._end_test()
+            self._end_test(screen)
         else:
             screen.follow(self.state)
 
@@ -174,8 +192,9 @@ class Console(App[str]):
         else:
             self.state.testing = False
 
-    def _end_test(self) -> None:
+    def _end_test(self, running: Running) -> None:
         ending = self.state.ending
+        self.type_ahead.replay(running.scanned())
         self.pop_screen()
         self.bell()
         if ending is None:  # The engine has died, as the first page says.
@@ -189,7 +208,7 @@ class Console(App[str]):
             self.push_screen(Result(ending["view"], fresh=True), self._go_on)
 
     def _go_on(self, sample: str | None) -> None:
-        self.setup.query_one("#sample").focus()
+        self.setup.set_focus(self.setup.query_one("#sample"))
         if sample is not None:
             self.setup.suggest(sample)
             self.setup.action_start()

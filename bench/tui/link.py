@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import queue
 import subprocess
 import sys
 import tempfile
@@ -24,14 +25,16 @@ if sys.platform == "win32":
 
 
 class Link:
-    """Any thread may send. `deliver` is called in the link's own thread, lastly with `ended`."""
+    """Any thread may send, and never waits for the engine.
+
+    `deliver` is called in the link's own thread, lastly with `ended`.
+    """
 
     def __init__(self, rig: str, store: Path, recipes: Sequence[str] = ()) -> None:
         self.store = store.absolute()
         self._command = [sys.executable, "-P", "-m", "bench.tui.backend", rig, str(self.store), *recipes]
-        self._process: subprocess.Popen[bytes] | None = None
+        self._orders: queue.SimpleQueue[bytes] | None = None
         self._reader: threading.Thread | None = None
-        self._writing = threading.Lock()
         self._numbers = itertools.count()
         self._waiting: dict[int, Future[Any]] = {}
 
@@ -41,7 +44,14 @@ class Link:
         process = subprocess.Popen(
             self._command, stdin=pipe, stdout=pipe, stderr=log, creationflags=_APART, start_new_session=True
         )
-        self._process = process
+        orders = self._orders = queue.SimpleQueue[bytes]()
+
+        def write() -> None:
+            assert process.stdin is not None
+            with suppress(OSError), process.stdin:
+                while line := orders.get():
+                    process.stdin.write(line)
+                    process.stdin.flush()
 
         def read() -> None:
             assert process.stdout is not None
@@ -58,15 +68,13 @@ class Link:
 
         self._reader = threading.Thread(target=read, name="link", daemon=True)
         self._reader.start()
+        threading.Thread(target=write, name="orders", daemon=True).start()
 
     def send(self, do: str, **order: Any) -> bool:
         """False if there is no engine to take it."""
-        with self._writing, suppress(OSError, ValueError):
-            if self._process and self._process.stdin:
-                self._process.stdin.write(json.dumps({"do": do, **order}).encode() + b"\n")
-                self._process.stdin.flush()
-                return True
-        return False
+        if orders := self._orders:
+            orders.put(json.dumps({"do": do, **order}).encode() + b"\n")
+        return orders is not None
 
     async def ask(self, what: str, **about: Any) -> Any:
         """The result of a method of the engine's `Desk`. Raises `InputError` with its complaint."""
@@ -78,12 +86,15 @@ class Link:
 
     async def command(self, *words: str) -> Json:
         """What a `rigbench` command gives with `--json`. Long work gets a process of its own."""
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "bench", *words),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-        )
+        try:
+            process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "bench", *words),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"The command could not be started: {error}.") from error
         out, err = await process.communicate()
         try:
             result: Json = json.loads(out)
@@ -95,9 +106,9 @@ class Link:
 
     def hang_up(self) -> None:
         """The engine stops the machine, saves the run and ends."""
-        with self._writing, suppress(OSError):
-            if self._process and self._process.stdin:
-                self._process.stdin.close()
+        orders, self._orders = self._orders, None
+        if orders:
+            orders.put(b"")
 
     def wait(self) -> None:
         if self._reader:

@@ -9,7 +9,7 @@ from typing import Literal
 from bench.tui.link import Json
 from bench.tui.trace import Trace
 
-STALE_S = 2.0
+STALE_S = 1.0
 
 
 @dataclass
@@ -130,7 +130,7 @@ class State:
     def _lose(self, message: Json) -> None:
         self.ready, self.trouble = False, message["text"]
         if message["kind"] == "ended":
-            self.unconfirmed = self.unconfirmed or bool(self.live.get("moving"))
+            self.unconfirmed = self.unconfirmed or self._last_seen_moving
             left = "The drive's watchdog stops the machine: see that it stands still."
             self.trouble = f"The engine ended unexpectedly. {left} {message['text']}".strip()
             self.testing, self.prompt, self.live = False, None, {}
@@ -151,15 +151,24 @@ class State:
         return bool(self.live) and not self.live["stopped"] and time.monotonic() - self.heard_s < STALE_S
 
     @property
-    def motion(self) -> Literal["moving", "rest", "unknown", "connecting"]:
-        """At rest only on the drive's own word."""
+    def _last_seen_moving(self) -> bool:
+        return bool(self.live.get("moving") or self.live.get("turning"))
+
+    @property
+    def motion(self) -> Literal["moving", "turning", "rest", "unknown", "connecting"]:
+        """At rest only while fresh readings show that the drive is off and that the shaft stands still."""
+        live = self.live
         if self.unconfirmed:
             return "unknown"
-        if not self.live or "connecting" in self.live["devices"].values():
+        if not live:
             return "connecting"
-        if not self.fresh and not self.live["stopped"]:
-            return "unknown"
-        return "moving" if self.live["moving"] else "rest"
+        if time.monotonic() - self.heard_s >= STALE_S:
+            return "connecting" if live["stopped"] and not self._last_seen_moving else "unknown"
+        if live["moving"]:
+            return "moving"
+        if live.get("turning"):
+            return "turning"
+        return "rest" if not live["stopped"] and set(live["devices"].values()) <= {"ok"} else "connecting"
 
     @property
     def devices(self) -> dict[str, str]:

@@ -3,12 +3,13 @@
 from textual.content import Content
 
 from bench.tui.link import Json
+from bench.tui.state import State
 from bench.tui.widgets.text import literal
 
 _ENDINGS = {"completed": "DONE", "aborted": "STOPPED", "fault": "FAULT", "interrupted": "INTERRUPTED"}
 _NEXT = {
     "aborted": "Test the specimen again only if it took no harm.",
-    "fault": "The bench is at fault, not the part. Mend what is named above, wait for ✓ at every device, and "
+    "fault": "The bench is at fault, not the part. Fix what is named above, wait for ✓ at every device, and "
     "test again. If the fault returns, check the rig with rigbench doctor.",
 }
 _UNLOAD = "The specimen may still be loaded: jog back (F3) before you touch it. "
@@ -26,18 +27,29 @@ def outcome(run: Json) -> str:
     return str(run["verdict"] or _ENDINGS.get(run["status"], run["status"])).upper()
 
 
-def advice(run: Json, unconfirmed: bool) -> Content:
-    """For a test that has just been cut short: whether the machine stands, and what to do."""
-    if unconfirmed:
+def ending(run: Json) -> Content:
+    """Why a run was cut short, if it has a verdict all the same."""
+    if not run["verdict"] or run["status"] == "completed":
+        return Content()
+    word = _ENDINGS.get(run["status"], run["status"])
+    return literal(f"{word}, but the failure stands. {run.get('ended_because', '')}".strip(), "bold")
+
+
+def advice(run: Json, state: State) -> Content:
+    """For a test that has just ended: whether the machine stands, and what to do."""
+    if state.unconfirmed:
         return literal(
             "THE STOP WAS NOT CONFIRMED. The drive's watchdog should have stopped the machine. See that it "
             "stands still; if not, press the emergency stop.",
             "bold $text-error",
         )
+    if state.motion in ("moving", "turning"):
+        return literal("THE SHAFT IS STILL TURNING. Wait for AT REST.", "bold $text-error")
     if run["status"] not in _NEXT:
         return Content()
     stopped = ("The machine is stopped, and the data is saved. ", "bold")
-    return Content.assemble(stopped, _UNLOAD * (run["protocol"] == "torsion"), _NEXT[run["status"]])
+    then = "" if run["verdict"] else _NEXT[run["status"]]
+    return Content.assemble(stopped, _UNLOAD * (run["protocol"] == "torsion"), then)
 
 
 def lot_line(lot: Json) -> Content:

@@ -3,16 +3,15 @@
 import queue
 import re
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
-from bench.config.document import read_document
 from bench.config.recipe import RecipeFile, load_recipe
-from bench.config.rig import Rig, load_rig
+from bench.config.rig import Rig, Stand, load_rig
 from bench.config.schema import SettingsError
 from bench.engine.runner import Job, overdue, preflight
 from bench.errors import explain
@@ -21,6 +20,7 @@ from bench.reports.results import result_rows
 from bench.simulator import SIM, specimens
 from bench.store.store import Filter, Store
 from bench.tui.backend import form as forms
+from bench.tui.backend import recipes
 from drivers.roles import DeviceError
 from protocols import catalogue
 
@@ -38,8 +38,9 @@ def following(sample: str) -> str:
 class Desk:
     """An order's `what` names a method, and its `about` holds the arguments."""
 
-    def __init__(self, rig: str, store: Path, recipes: Sequence[str], send: Callable[[Json], None]) -> None:
-        self._rig_name, self._store, self._recipes, self._send = rig, Store(store), recipes, send
+    def __init__(self, rig: str, store: Path, given: Sequence[str], send: Callable[[Json], None]) -> None:
+        self._rig_name, self._store, self._send = rig, Store(store), send
+        self._finder = recipes.RecipeFinder(rig, given)
         self._orders: queue.SimpleQueue[Mapping[str, Any]] = queue.SimpleQueue()
         self.rig: Rig | None = None
         """The one that was opened last."""
@@ -63,64 +64,82 @@ class Desk:
     def opening(self) -> Json:
         """The recipes on offer, the one to begin with, and what to point out."""
         stands = None if self._rig_name == SIM else load_rig(Path(self._rig_name)).stands
-        offered = {name: self._offer(load_recipe(name), name) for name in self._recipes}
-        for name in (*self._recipe_files(), *catalogue.recipes()):
-            try:
-                offered.setdefault(name, self._offer(load_recipe(name), name))
-            except InputError:
-                offered[name] = {"source": name, "name": Path(name).stem, "title": "has errors", "stand": ""}
-        usable = [each for each in offered.values() if self._suits(each, stands)]
-        last = [run["recipe"] for run in self._store.list(limit=1)]
-        wanted = [*(Path(name).stem for name in self._recipes), *last, "insert-torsion"]
-        first = next((each for name in wanted for each in usable if each["name"] == name), None)
+        for source in self._finder.given:
+            load_recipe(source)
+        loaded: dict[str, RecipeFile] = {}
+        suited = []
+        for source in (sources := self._finder.sources()):
+            with suppress(Exception):  # Its error is shown when it is chosen.
+                loaded[source] = load_recipe(source)
+                suited += [source] * _suits(loaded[source], stands)
         return {
-            "recipes": list(offered.values()),
-            "first": (first or next(iter(usable or offered.values())))["source"],
-            "protocols": sorted({each["protocol"] for each in offered.values() if "protocol" in each}),
+            "recipes": _offers(sources),
+            "first": self._first(sources, loaded, suited),
+            "protocols": sorted({recipe.procedure.name for recipe in loaded.values()}),
             "interrupted": self.interrupted(),
+            "rigs": self._finder.rigs() if stands is None else [],
         }
+
+    def _first(self, sources: list[str], loaded: Mapping[str, RecipeFile], suited: list[str]) -> str:
+        """Never a built-in recipe in place of the lab's file of that name, even if the file is broken."""
+        if given := self._finder.given:
+            return next((source for source in given if source in suited), given[0])
+        own = [each for each in sources if not (recipes.is_built_in(each) and self._finder.namesakes(each))]
+        last = self._last_recipe()
+
+        def rank(source: str) -> tuple[bool, ...]:
+            name, recipe = recipes.name_of(source).casefold(), loaded.get(source)
+            named = name == str(last.get("name")).casefold()
+            unchanged = recipe is not None and recipe.document.text == last.get("text")
+            possible = source in suited or recipe is None
+            return possible, named, named and unchanged, name == "insert-torsion", source in suited
+
+        return max(own, key=rank)
+
+    def _last_recipe(self) -> Json:
+        """As the newest run holds it."""
+        with suppress(InputError, OSError):
+            return self._store.find("last").meta.get("recipe") or {}
+        return {}
 
     def interrupted(self) -> list[str]:
         """The samples of those that nobody has added a note to."""
-        return [run["sample"] for run in self._store.list(Filter(status="interrupted")) if not run["notes"]]
+        with suppress(InputError, OSError):  # The pre-flight checks name a store that cannot be used.
+            runs = self._store.list(Filter(status="interrupted"))
+            return [str(run["sample"]) for run in runs if not run["notes"]]
+        return []
 
-    def _suits(self, offer: Json, stands: Mapping[str, Any] | None) -> bool:
-        if stands is None or not offer["stand"]:
-            return bool(offer["stand"])
-        stand = stands.get(offer["stand"]) or stands.get("")
-        return stand is not None and set(offer["channels"]) <= set(stand.channels)
-
-    def _offer(self, recipe: RecipeFile, source: str) -> Json:
-        about = {"source": source, "name": recipe.name, "title": recipe.values.title}
-        channels = recipe.procedure.needs(recipe.values).channels
-        return {
-            **about,
-            "protocol": recipe.procedure.name,
-            "stand": recipe.procedure.stand,
-            "channels": list(channels),
-        }
-
-    def _recipe_files(self) -> Iterator[str]:
-        """In the working folder, the rig's, and a `recipes` folder in either."""
-        homes = dict.fromkeys([Path.cwd(), Path(self._rig_name).absolute().parent])
-        given = {Path(name).absolute() for name in self._recipes}
-        for path in (
-            p for home in homes for glob in ("*", "recipes/*") for p in sorted(home.glob(f"{glob}.toml"))
-        ):
-            with suppress(InputError, OSError):
-                if path not in given and {"protocol", "include"} & set(read_document(path).table):
-                    yield str(path)
+    def on_disk(self, source: str) -> Json:
+        """The recipes on offer now, and the version of this one, or else its error."""
+        try:
+            version = recipes.version(load_recipe(source))
+        except Exception as error:
+            version = explain(error)
+        return {"recipes": _offers(dict.fromkeys([*self._finder.sources(), source])), "version": version}
 
     def form(self, source: str) -> Json:
         recipe = load_recipe(source)
         stand = recipe.procedure.stand
-        last = next((run for run in self._store.list(limit=MOST_ROWS) if run["recipe"] == recipe.name), None)
+        sample = f"{stand}-001"
+        with suppress(InputError, OSError):
+            runs = (run for run in self._store.list(limit=MOST_ROWS) if run["recipe"] == recipe.name)
+            sample = self._next_sample(last) if (last := next(runs, None)) else self._unused(sample)
         return {
-            **self._offer(recipe, source),
+            "source": source,
+            "version": recipes.version(recipe),
+            "name": recipe.name,
+            "label": recipes.label(source),
+            "title": recipe.values.title,
+            "stand": stand,
             "fields": [asdict(field) for field in forms.fields(recipe)],
             "specimens": specimens(stand) if self._rig_name == SIM else {},
-            "sample": self._next_sample(last) if last else self._unused(f"{stand}-001"),
+            "sample": forms.one_line(sample),
         }
+
+    @contextmanager
+    def admit(self, form: Mapping[str, Any], rig: Rig) -> Iterator[Job]:
+        """The job, with its ID reserved in its lot."""
+        yield self.job(form, rig)
 
     def job(self, form: Mapping[str, Any], rig: Rig) -> Job:
         labels = {name: text.strip() or None for name, text in form["labels"].items()}
@@ -131,8 +150,13 @@ class Desk:
         return Job(recipe, rig, self._store.path, labels, form["override"] or None)
 
     def _recipe(self, form: Mapping[str, Any]) -> RecipeFile:
-        fields = forms.fields(load_recipe(form["source"]))
-        return load_recipe(form["source"], forms.changes(fields, form["typed"]))
+        """A form holds every value of the file, so it would undo an edit saved after it was shown."""
+        saved = load_recipe(form["source"])
+        if form.get("version") not in (None, recipes.version(saved)):
+            raise InputError(
+                f"{recipes.label(form['source'])} has changed. Check its settings, and start again."
+            )
+        return load_recipe(form["source"], forms.changes(forms.fields(saved), form["typed"]))
 
     def check(self, form: Mapping[str, Any]) -> Json:
         """`checks` are a state (ok, warn or bad) and a text; `read` is how each value was understood."""
@@ -167,6 +191,11 @@ class Desk:
         checks += [("ok", "Calibration in date")] if stand.calibrations and not late else []
         if changed := forms.differing(forms.fields(load_recipe(form["source"])), forms.fields(recipe)):
             warnings.append(f"Not as in the recipe: {', '.join(changed).lower()}")
+        if others := self._finder.namesakes(form["source"]):
+            used, other = recipes.label(form["source"]), recipes.label(others[0])
+            warnings.append(f"This is {used}, not {other}")
+        if form.get("unattended"):
+            warnings.append("Unattended: the test goes on if the console freezes")
         if lot and lot.decision != "open":
             warnings.append("The lot is decided already")
         checks += [("warn", text) for text in warnings]
@@ -196,8 +225,13 @@ class Desk:
         view = {key: value for key, value in summary.items() if key != "results"}
         view |= {"rows": _rows(summary), "tally": None, "next_sample": ""}
         try:
+            if summary["verdict"] and summary["status"] != "completed":
+                view["ended_because"] = self._store.find(summary["path"]).meta.get("reason", "")
             lot = self._tally(summary["lot"], summary["simulated"])
-            return view | {"tally": lot and _lot(lot), "next_sample": self._next_sample(summary)}
+            return view | {
+                "tally": lot and _lot(lot),
+                "next_sample": forms.one_line(self._next_sample(summary)),
+            }
         except (InputError, OSError) as error:
             return view | {"warnings": [*summary["warnings"], explain(error)]}
 
@@ -217,6 +251,18 @@ class Desk:
         while self._store.count(Filter(sample=sample)):
             sample = following(sample)
         return sample
+
+
+def _offers(sources: Iterable[str]) -> list[Json]:
+    return [{"source": source, "label": recipes.label(source)} for source in sources]
+
+
+def _suits(recipe: RecipeFile, stands: Mapping[str, Stand] | None) -> bool:
+    channels = recipe.procedure.needs(recipe.values).channels
+    if stands is None:
+        return True
+    stand = stands.get(recipe.procedure.stand) or stands.get("")
+    return stand is not None and set(channels) <= set(stand.channels)
 
 
 def _lot(tally: Tally) -> Json:

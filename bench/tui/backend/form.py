@@ -12,6 +12,7 @@ from analysis import units
 from bench.config.recipe import RecipeFile
 from bench.config.schema import alternatives, override
 from bench.reports.results import label
+from bench.text import printable
 
 UNSET = "not set"
 _FIXED = ("format", "protocol", "title", "limits")
@@ -42,7 +43,7 @@ def fields(recipe: RecipeFile) -> list[Field]:
 
 def changes(form: list[Field], typed: Mapping[str, str]) -> dict[str, Any]:
     """For `load_recipe`. An emptied field falls back on its default, and an emptied table is taken out."""
-    values = {each.key: _value(each, typed.get(each.key, each.text).strip()) for each in form}
+    values = {each.key: _value(each, typed.get(each.key, each.text)) for each in form}
     changed = {each.key: values[each.key] for each in form if values[each.key] != _value(each, each.text)}
     for table in {_table_of(key) for key in changed if "." in key} - {"limits"}:
         inside = {key: value for key, value in values.items() if "." in key and _table_of(key) == table}
@@ -89,7 +90,7 @@ def readings(recipe: RecipeFile) -> dict[str, str]:
 
 
 def _value(about: Field, text: str) -> Any:
-    if not text or (about.choices and text == UNSET):
+    if not (text := text.strip()) or (about.choices and text == UNSET):
         return None
     if about.kind == "list":
         return [item.strip() for item in _BETWEEN.split(text) if item.strip()]
@@ -103,7 +104,14 @@ def as_text(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
         return "; ".join(map(as_text, value))
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "" if value is None else one_line(str(value))
+
+
+def one_line(text: str) -> str:
+    """A field passes whatever it holds to the terminal."""
+    return re.sub(r"[\t\n]", " ", printable(text))
 
 
 def _walk(model: type[BaseModel], values: BaseModel | None, prefix: str) -> Iterator[Field]:
@@ -152,4 +160,5 @@ def _limits(recipe: RecipeFile) -> Iterator[Field]:
             about = "The machine stops beyond this. It can narrow the rig's limit, never widen it."
             shown = unit if isinstance(unit, str) else ""
             title = f"{label(name)} limit"
+            text = one_line(text)
             yield Field(f"limits.{name}", title, "limit", text, shown, "the rig's", about, written=bool(text))

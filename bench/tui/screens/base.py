@@ -9,8 +9,10 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container, Horizontal, Vertical
 from textual.screen import ModalScreen, Screen
 from textual.widgets import Footer, Input
+from textual.worker import Worker
 
 from analysis.errors import InputError
+from bench.tui.keyboard import Typed
 from bench.tui.state import State
 from bench.tui.widgets.fields import Choice, key_button
 from bench.tui.widgets.status import StatusBar
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
 
 
 class Page(Screen[Any]):
-    # With priority, or keys that arrive in a burst, as a scanner's do, would land in the field before.
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("down,tab", "app.focus_next", show=False, priority=True),
         Binding("up,shift+tab", "app.focus_previous", show=False, priority=True),
@@ -29,6 +30,10 @@ class Page(Screen[Any]):
     ]
     submits: ClassVar[tuple[str, ...]] = ()
     """The fields in which Enter acts. In any other it goes on to the next."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._awaited: list[Worker[None]] = []
 
     @property
     def console_app(self) -> "Console":
@@ -45,6 +50,17 @@ class Page(Screen[Any]):
     def follow(self, state: State) -> None:
         """Called several times a second while the page is on top."""
         self.query_one(StatusBar).follow(state)
+
+    def is_ready_for(self, event: Typed) -> bool:
+        """If not, the key waits, and so do those after it."""
+        return self.is_mounted and all(worker.is_finished for worker in self._awaited)
+
+    def intercept(self, event: Typed) -> bool:
+        """Sees each key before any widget does. True keeps it from them."""
+        return False
+
+    def action_press(self, key: str) -> None:
+        self.app.simulate_key(key)
 
     def action_leave_field(self) -> None:
         if not isinstance(self.focused, Input | Choice) or self.focused.id in self.submits:
@@ -64,20 +80,28 @@ class Page(Screen[Any]):
             self.workers.cancel_node(self)  # Textual does so only after it has removed their widgets.
             self.dismiss(result)
 
-    def attempt(self, work: Callable[[], Awaitable[object]], group: str = "default") -> None:
-        """In the background, in place of earlier work of its `group`. The engine's complaint is shown."""
+    def attempt(
+        self, work: Callable[[], Awaitable[object]], group: str = "default", *, hold_keys: bool = False
+    ) -> None:
+        """In the background, in place of earlier work of its `group`. The engine's complaint is shown.
+
+        With `hold_keys`, what is typed meanwhile goes to the page that is on top when the work is done. If
+        the work fails, that page never comes, and the keys must not end up in this one's fields.
+        """
 
         async def guarded() -> None:
             try:
                 await work()
             except InputError as error:
-                self.complain(str(error))
+                dropped = hold_keys and self.console_app.type_ahead.discard()
+                self.complain(f"{error}{' What you typed meanwhile was not used.' * dropped}")
             except Exception:
                 if self.app.is_running:  # Else the console is closing, and the widgets have gone.
                     raise
 
         if self in self.app.screen_stack:
-            self.run_worker(cast("Coroutine[Any, Any, None]", guarded), group=group, exclusive=True)
+            worker = self.run_worker(cast("Coroutine[Any, Any, None]", guarded), group=group, exclusive=True)
+            self._awaited = [each for each in self._awaited if not each.is_finished] + [worker] * hold_keys
 
     def complain(self, text: str) -> None:
         self.notify(literal(text).plain, severity="error", markup=False, timeout=10)

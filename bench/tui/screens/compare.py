@@ -44,7 +44,7 @@ class Compare(Dialog):
         yield key_button("F7", "Report", "report")
 
     def on_mount(self) -> None:
-        self.attempt(self._load)
+        self.attempt(self._load, "load", hold_keys=True)
 
     async def _load(self) -> None:
         self._groups = await self.console_app.link.ask("groups", protocol=self._protocol)

@@ -112,14 +112,25 @@ class History(Page):
                 if self.is_active:
                     self.app.push_screen(Result(view, fresh=False))
 
-        self.attempt(open_run, "open")
+        self.attempt(open_run, "open", hold_keys=True)
 
     def action_compare(self) -> None:
         self.app.push_screen(Compare(self.which().get("protocol")))
 
     def action_export(self) -> None:
-        if run := self._chosen():
-            self.app.push_screen(Export(self.which(), self._count, run))
+        async def export() -> None:
+            await self._list()  # The search may have changed since the last listing.
+            if (run := self._chosen()) and self.is_active:
+                self.app.push_screen(Export(self.which(), self._count, run))
+
+        self.attempt(export, "open", hold_keys=True)
+
+
+def _local(started: str) -> str:
+    try:
+        return f"{datetime.fromisoformat(started).astimezone():%Y-%m-%d %H:%M}"
+    except (OSError, OverflowError, ValueError):
+        return started
 
 
 def _cells(run: Json) -> list[Text]:
@@ -128,9 +139,9 @@ def _cells(run: Json) -> list[Text]:
         made.truncate(most, overflow="ellipsis")
         return made
 
-    started, word = datetime.fromisoformat(run["started"]).astimezone(), outcome(run)
+    word = outcome(run)
     return [
-        cell(f"{started:%Y-%m-%d %H:%M}", 16),
+        cell(_local(run["started"]), 16),
         cell(run["sample"], 24),
         cell("~" * run["simulated"] + word, 13, _STYLES.get(word, "bold yellow")),
         cell(run["result"], 22),

@@ -4,12 +4,16 @@ from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
+from textual.events import Key
 from textual.widgets import Static
 
+from bench.tui.keyboard import Typed, now_s
 from bench.tui.screens.base import Dialog
 from bench.tui.state import State
-from bench.tui.widgets.fields import key_button
+from bench.tui.widgets.fields import key_button, motion_button
 from bench.tui.widgets.readings import Readings
+
+_JOGS = {"left": (-1, "slow"), "right": (1, "slow"), "shift+left": (-1, "fast"), "shift+right": (1, "fast")}
 
 
 class Jog(Dialog):
@@ -17,23 +21,27 @@ class Jog(Dialog):
 
     AUTO_FOCUS = ""
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("left", "jog(-1, 'slow')", "Back"),
-        Binding("right", "jog(1, 'slow')", "Forward"),
-        Binding("shift+left", "jog(-1, 'fast')", "Fast back", key_display="⇧←"),
-        Binding("shift+right", "jog(1, 'fast')", "Fast forward", key_display="⇧→"),
+        Binding("left", "press('left')", "Back"),
+        Binding("right", "press('right')", "Forward"),
+        Binding("shift+left", "press('shift+left')", "Fast back", key_display="⇧←"),
+        Binding("shift+right", "press('shift+right')", "Fast forward", key_display="⇧→"),
         Binding("f6", "tare", "Tare"),
     ]
     heading = "Jog and tare"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._opened_s = now_s()
 
     def content(self) -> ComposeResult:
         yield Readings(most_large=2)
         yield Static("The arrows MOVE the machine. A jog ends by itself when you let go.", classes="aside")
 
     def buttons(self) -> ComposeResult:
-        yield key_button("◂◂", "Fast", "jog(-1, 'fast')")
-        yield key_button("◂", "Back", "jog(-1, 'slow')")
-        yield key_button("▸", "Forward", "jog(1, 'slow')")
-        yield key_button("▸▸", "Fast", "jog(1, 'fast')")
+        yield motion_button("◂◂", "Fast", "shift+left")
+        yield motion_button("◂", "Back", "left")
+        yield motion_button("▸", "Forward", "right")
+        yield motion_button("▸▸", "Fast", "shift+right")
         yield key_button("F6", "Tare", "tare")
 
     def on_mount(self) -> None:
@@ -44,13 +52,21 @@ class Jog(Dialog):
         self.query_one(Readings).follow(state)
         if state.trouble:
             self.say("bad", state.trouble)
+        elif state.motion == "moving":
+            self.say("", "")
         elif not state.ready:
             self.say("", "Connecting")
         else:
             self.say("ok" if state.said.startswith(("Zeroed", "The jog has")) else "warn", state.said)
 
-    def action_jog(self, sense: int, speed: str) -> None:
-        self.console_app.jog(sense, speed)
+    def intercept(self, event: Typed) -> bool:
+        if not (isinstance(event, Key) and event.key in _JOGS):
+            return False
+        if event.time >= self._opened_s and self.console_app.motion_keys.is_current(event):
+            self.console_app.jog(*_JOGS[event.key])
+        else:
+            self.console_app.drop_jog()
+        return True
 
     def action_tare(self) -> None:
         self.console_app.link.send("tare")

@@ -49,7 +49,7 @@ class NewLot(Dialog):
             self.query_one(f"#{name}").disabled = name not in _PLANS[event.choice.value]
 
     def action_create(self) -> None:
-        self.attempt(self._create)
+        self.attempt(self._create, hold_keys=True)
 
     async def _create(self) -> None:
         typed = {field.id: field.value.strip() for field in self.query(Input)}

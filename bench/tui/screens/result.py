@@ -15,9 +15,10 @@ from textual.widgets import Input, Label, Static
 from bench.text import printable
 from bench.tui.link import Json
 from bench.tui.screens.base import Dialog, Page
+from bench.tui.state import State
 from bench.tui.widgets.fields import Choice, Entry, Row, key_button
 from bench.tui.widgets.text import Banner, Line, lines, literal, marked
-from bench.tui.wording import advice, lot_line, outcome
+from bench.tui.wording import advice, ending, lot_line, outcome
 
 FRACTURES = (
     "not stated",
@@ -55,6 +56,7 @@ class Result(Page):
         yield Banner()
         yield Line("verdict", fluid=True)
         with VerticalScroll(id="details", can_focus=False):
+            yield Line("ending", fluid=True)
             yield Line("advice", fluid=True)
             yield Static(id="results")
             yield Line("remarks", fluid=True)
@@ -73,12 +75,16 @@ class Result(Page):
         self.query_one(Banner).show(word, word.lower())
         title = f"{word}{' (SIMULATED)' * view['simulated']}  {view['sample']}  "
         self._fill("verdict", Content.assemble(literal(title, "bold"), literal(view["reason"])))
-        self._fill("advice", advice(view, self.console_app.state.unconfirmed) if self._fresh else Content())
+        self._fill("ending", ending(view))
         self._fill("lot", lot_line(view["tally"]) if view["tally"] else Content())
         notes = (Content.assemble(("Note: ", "bold"), literal(note)) for note in view["notes"])
         warnings = (marked("warn", warning) for warning in view["warnings"])
         self._fill("remarks", lines(*notes, *warnings, literal(f"Stored in {view['path']}", "dim")))
         self.query_one("#results", Static).update(_table(view["rows"]))
+
+    def follow(self, state: State) -> None:
+        super().follow(state)
+        self._fill("advice", advice(self.view, state) if self._fresh else Content())
 
     def _fill(self, name: str, text: Content) -> None:
         line = self.query_one(f"#{name}", Line)
@@ -150,7 +156,7 @@ class Note(Dialog):
 
     def action_save(self) -> None:
         if not self._saving:
-            self.attempt(self._save)
+            self.attempt(self._save, hold_keys=True)
 
     def action_close(self, result: object = None) -> None:
         """Not in mid-save, or the page beneath would go on showing the verdict of an invalid test."""

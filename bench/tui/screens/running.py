@@ -1,7 +1,5 @@
 """A test under way."""
 
-import math
-import time
 from typing import ClassVar
 
 from textual import on
@@ -9,23 +7,27 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
-from textual.events import Key
+from textual.events import Key, Paste
 from textual.widgets import Input
 
 from analysis import units
 from analysis.errors import InputError
 from bench.engine.operator import Answer, Prompt
+from bench.tui.keyboard import GO_KEY, Typed, now_s
 from bench.tui.link import Json
 from bench.tui.screens.base import Page
 from bench.tui.state import State
-from bench.tui.widgets.fields import Entry, key_button
+from bench.tui.widgets.fields import Entry, key_button, motion_button
 from bench.tui.widgets.plots import Plots
 from bench.tui.widgets.readings import Readings
 from bench.tui.widgets.text import Line, lines, literal, marked
 from bench.tui.wording import lot_line
 
-HELD_S = 0.25
-"""Presses of the go key that follow each other faster than this are a held key, and no one's word."""
+BURST_S = 0.05
+"""The go key counts after this wait: a held one arrives in a burst after a stalled connection."""
+AHEAD_S = 2.0
+"""Text that was typed this shortly before a question for a number is the start of its answer."""
+_IGNORED = "F5 ignored. Let go, wait 2 s, press again."
 _KINDS = {
     "go": ("confirm", "offer"),
     "decline": ("confirm", "offer"),
@@ -44,7 +46,7 @@ class Running(Page):
     submits = ("number",)
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("f12", "app.stop", "STOP"),
-        Binding("f5", "go", "Yes, go"),
+        Binding(GO_KEY, "go", "Yes, go"),
         Binding("f6", "decline", "No"),
         Binding("y,Y", "find(True)", "Yes"),
         Binding("n,N", "find(False)", "No"),
@@ -58,11 +60,15 @@ class Running(Page):
         self._required_nm: float | None = checked.get("required_nm")
         self._warnings = [text for state, text in checked["checks"] if state == "warn"]
         self._asked: Json | None = None
-        self._answered, self._pressed_s = 0, -math.inf
+        self._unattended = bool(form.get("unattended"))
+        self._answered, self._posed_s = 0, now_s()
+        self._ahead: list[Key] = []
+        """Typed while no question is open."""
 
     def body(self) -> ComposeResult:
         with Horizontal(id="heading"):
             yield Line("sample")
+            yield Line("unattended", fluid=True)
             yield Line("clock")
         yield Line("step")
         with Horizontal(id="columns"):
@@ -71,8 +77,9 @@ class Running(Page):
         with Vertical(id="prompt"):
             yield Line("question", fluid=True)
             with Horizontal(classes="buttons"):
-                yield key_button("F5", "Yes, go", "go", "go confirm offer")
+                yield motion_button("F5", "Yes, go", GO_KEY, "go confirm offer")
                 yield key_button("F6", "No", "decline", "confirm offer")
+                yield Line("ignored", "confirm offer", fluid=True)
                 yield key_button("Y", "Yes", "find(True)", "yes_no")
                 yield key_button("N", "No", "find(False)", "yes_no")
                 yield key_button("S", "Skip: not checked", "skip", "yes_no")
@@ -84,6 +91,7 @@ class Running(Page):
     def on_mount(self) -> None:
         title = Content.assemble(literal(self._sample, "bold"), "  ", literal(self._recipe, "dim"))
         self.query_one("#sample", Line).show(title)
+        self.query_one("#unattended", Line).show(" UNATTENDED " * self._unattended)
         lot = self.query_one("#lot", Line)
         lot.display = bool(self._lot)
         lot.show(lot_line(self._lot) if self._lot else "")
@@ -110,7 +118,8 @@ class Running(Page):
         return Prompt(**self._asked["prompt"]) if self._asked else None
 
     def _pose(self, asked: Json | None, state: State) -> None:
-        self._asked = asked
+        self._asked, self._posed_s = asked, now_s()
+        self.query_one("#ignored", Line).show("")
         panel, number, prompt = self.query_one("#prompt"), self.query_one("#number", Input), self.prompt
         panel.display = prompt is not None
         self.set_focus(None)
@@ -130,6 +139,9 @@ class Running(Page):
                 number.value = ""
                 self._typed()
                 self.set_focus(number)
+                if self._ahead and now_s() - self._ahead[-1].time < AHEAD_S:
+                    self.console_app.type_ahead.replay(self._ahead)
+            self._ahead = []
         self.refresh_bindings()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -143,14 +155,53 @@ class Running(Page):
             self.console_app.link.send("answer", number=self._answered, value=value)
             self._pose(None, self.console_app.state)
 
-    def on_key(self, event: Key) -> None:
-        if event.key == "f5" and not self.check_action("go", ()):
-            self._pressed_s = time.monotonic()
+    def intercept(self, event: Typed) -> bool:
+        """No key answers a question that was not on the screen when it was pressed, except with a number."""
+        prompt = self.prompt
+        if isinstance(event, Paste):
+            if prompt is None:
+                self._ahead = [Key(character, character) for character in event.text.partition("\n")[0]]
+            return prompt is None
+        if event.key == GO_KEY:
+            self._consider_go(event)
+            return True
+        if prompt is None and (event.is_printable or event.key in ("enter", "backspace")):
+            paused = self._ahead and event.time - self._ahead[-1].time > AHEAD_S
+            self._ahead = [event] if paused else [*self._ahead, event]
+            return True
+        return prompt is not None and prompt.kind != "number" and event.time < self._posed_s
+
+    def scanned(self) -> list[Key]:
+        """The next sample's ID, if it came before the verdict did. Without its Enter, which would dismiss
+        the verdict unseen. A repeated answer, such as yy, is no ID."""
+        keys = self._ahead[:]
+        ended = bool(keys) and keys[-1].key == "enter"
+        while keys and keys[-1].key == "enter":
+            keys.pop()
+        start = max((index + 1 for index, key in enumerate(keys) if key.key == "enter"), default=0)
+        keys = keys[start:]
+        under_way = bool(keys) and not ended and now_s() - keys[-1].time < BURST_S
+        if len({key.key for key in keys}) < 2 and not under_way:
+            return []
+        return keys + [Key("ctrl+shift+a", None)] * ended
+
+    def _consider_go(self, event: Key) -> None:
+        keys, asked = self.console_app.motion_keys, self._asked
+
+        def decide() -> None:
+            if self._asked is not asked or self.console_app.state.prompt is not asked:
+                return
+            if in_time and keys.is_single(event, BURST_S):
+                self._answer(True)
+            else:
+                self.query_one("#ignored", Line).show(marked("warn", _IGNORED))
+
+        if self.check_action("go", ()):
+            in_time = event.time >= self._posed_s and keys.is_current(event)
+            self.set_timer(BURST_S, decide)
 
     def action_go(self) -> None:
-        before_s, self._pressed_s = self._pressed_s, time.monotonic()
-        if self._pressed_s - before_s > HELD_S:
-            self._answer(True)
+        self.action_press(GO_KEY)
 
     def action_decline(self) -> None:
         self._answer(False)

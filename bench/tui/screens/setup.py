@@ -1,6 +1,7 @@
 """Choose a recipe, fill in its form, and start."""
 
 import asyncio
+from contextlib import suppress
 from typing import ClassVar
 
 from textual import on
@@ -8,10 +9,12 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.content import Content
-from textual.events import ScreenResume
+from textual.events import Key, ScreenResume
 from textual.widgets import Input, Label
 
 from analysis import units
+from analysis.errors import InputError
+from bench.tui.keyboard import Typed
 from bench.tui.link import Json
 from bench.tui.screens.base import Page
 from bench.tui.screens.lots import NewLot
@@ -23,6 +26,12 @@ from bench.tui.wording import lot_line
 
 TYPING_S = 0.12
 """A check waits this long for the next key."""
+POLL_S = 2.0
+"""The recipes' files are looked at this often."""
+_UNATTENDED = (
+    "With no, a test stops if the console freezes, because STOP would not work. With yes, it goes on: "
+    "for long tests behind a closed guard."
+)
 LABELS = {
     "sample": "Type or scan the sample's ID. Enter starts the test; nothing moves until you confirm.",
     "group": "Runs of one group, such as prototype, can be compared with those of another.",
@@ -46,7 +55,12 @@ class Setup(Page):
         super().__init__()
         self.recipe: Json = {}
         """The chosen one, with its fields."""
-        self._sources: dict[str, Json] = {}
+        self._sources: dict[str, str] = {}
+        """By label."""
+        self._version = ""
+        """Of the chosen recipe as it is shown, or else its error."""
+        self._loading = True
+        self._rig_files: list[str] = []
         self._found = _unchecked()
         self._checked_on: Json | None = None
         self._suggested = ""
@@ -61,6 +75,8 @@ class Setup(Page):
                     yield Row("Recipe", Choice(id="recipe"), key="recipe")
                     for name, about in LABELS.items():
                         yield Row(name.capitalize(), Entry(name), help=about, key=name)
+                    switch = Choice(("no", "yes"), id="unattended")
+                    yield Row("Unattended", switch, help=_UNATTENDED, key="unattended")
                     yield Row("Simulate", Choice(id="specimen"), key="specimen")
                     about = "Why the test may run although a calibration is overdue. It goes on record."
                     yield Row("Override", Entry("override"), help=about, key="override")
@@ -81,12 +97,45 @@ class Setup(Page):
             self._row(name).display = False
 
     def offer(self, opening: Json) -> None:
-        for each in opening["recipes"]:
-            self._sources[each["name"] if each["name"] not in self._sources else each["source"]] = each
-        first = next(name for name, each in self._sources.items() if each["source"] == opening["first"])
-        self.query_one("#recipe", Choice).offer(list(self._sources), first)
-        self.interrupted = opening["interrupted"]
-        self.attempt(self._load, "recipe")
+        self._list(opening["recipes"], opening["first"])
+        self.interrupted, self._rig_files = opening["interrupted"], opening.get("rigs", [])
+        self._reload()
+        self.set_interval(POLL_S, self._poll)
+
+    def _list(self, recipes: list[Json], chosen: str) -> None:
+        self._sources = {each["label"]: each["source"] for each in recipes}
+        label = next(label for label, source in self._sources.items() if source == chosen)
+        self.query_one("#recipe", Choice).offer(list(self._sources), label)
+
+    @property
+    def _source(self) -> str:
+        return self._sources[self.query_one("#recipe", Choice).value]
+
+    def is_ready_for(self, event: Typed) -> bool:
+        """While a recipe loads, only the choice of another is taken."""
+        on_recipe = self.focused is not None and self.focused.id == "recipe" and bool(self._sources)
+        choosing = on_recipe and isinstance(event, Key) and event.key in ("left", "right")
+        return super().is_ready_for(event) and (choosing or not self._loading)
+
+    def _poll(self) -> None:
+        async def poll() -> None:
+            with suppress(InputError):  # The notice says so if the engine has ended.
+                await self._follow_files()
+
+        if self.is_active and not self._loading:
+            self.attempt(poll, "poll")
+
+    async def _follow_files(self) -> None:
+        source, shown = self._source, self._version
+        found = await self.console_app.link.ask("on_disk", source=source)
+        if self._loading or (source, shown) != (self._source, self._version):
+            return
+        self._list(found["recipes"], source)
+        if found["version"] != shown:
+            label = self.query_one("#recipe", Choice).value
+            text = f"{label} has changed. The settings are now those of the file."
+            self.notify(literal(text).plain, severity="warning", markup=False, timeout=10)
+            self._reload()
 
     def find_interrupted(self) -> None:
         async def find() -> None:
@@ -103,11 +152,13 @@ class Setup(Page):
     def form(self) -> Json:
         return {
             "source": self.recipe["source"],
+            "version": self._version,
             "stand": self.recipe["stand"],
             "specimen": self.query_one("#specimen", Choice).value or None,
             "labels": {name: self.query_one(f"#{name}", Input).value for name in LABELS},
             "typed": {row.key: row.field.value for row in self.query("#settings Row").results(Row)},
             "override": self.query_one("#override", Input).value,
+            "unattended": self.query_one("#unattended", Choice).value == "yes",
         }
 
     def follow(self, state: State) -> None:
@@ -132,6 +183,8 @@ class Setup(Page):
             return (
                 f"INTERRUPTED in mid-test: {listed}. The data so far is kept. Add a note in the history (F4)."
             )
+        if self._rig_files:
+            return f"PRACTICE on the simulator. For your machine: rigbench tui --rig {self._rig_files[0]}"
         return ""
 
     def _checks(self, state: State) -> Content:
@@ -150,7 +203,8 @@ class Setup(Page):
             return marked("bad", f"{row.label}: {problem}")
         about, value = row.help, row.field.value
         if row.key == "recipe" and value in self._sources:
-            about = f"{self._sources[value]['title'] or value}. ← and → choose another recipe."
+            title = f"{self.recipe['title']}. " if self.recipe.get("title") else ""
+            about = f"← and → choose another. {title}{self._source}"
         elif row.key == "specimen":
             about = self.recipe.get("specimens", {}).get(value, "")
         read = self._found["read"].get(row.key) if isinstance(row.field, Input) else None
@@ -160,18 +214,26 @@ class Setup(Page):
         return next(row for row in self.query(Row) if row.key == key)
 
     @on(Choice.Changed, "#recipe")
-    def _recipe_changed(self) -> None:
-        self.attempt(self._load, "recipe")
+    def _reload(self) -> None:
+        async def load() -> None:
+            try:
+                await self._load()
+            except InputError as error:
+                self._version = str(error)
+                self.complain(str(error))
+            self._loading = False
+
+        if self._sources:
+            self.recipe, self._loading = {}, True
+            self.attempt(load, "recipe")
 
     async def _load(self) -> None:
-        self.recipe = {}
         await asyncio.sleep(TYPING_S)
-        settings, link = self.query_one("#settings"), self.console_app.link
+        settings = self.query_one("#settings")
+        settings.border_title = literal(f"Settings from {self.query_one('#recipe', Choice).value}")
         await settings.remove_children()
         self._show(_unchecked())
-        recipe = await link.ask(
-            "form", source=self._sources[self.query_one("#recipe", Choice).value]["source"]
-        )
+        recipe = await self.console_app.link.ask("form", source=self._source)
         rows: list[Row | Label] = [_row_for(field) for field in recipe["fields"]]
         if 0 < (written := sum(field["written"] for field in recipe["fields"])) < len(rows):
             rows.insert(written, Label("More, with their defaults", classes="more"))
@@ -179,7 +241,7 @@ class Setup(Page):
         specimen = self.query_one("#specimen", Choice)
         specimen.offer(list(recipe["specimens"]), specimen.value)
         self._row("specimen").display = bool(recipe["specimens"])
-        self.recipe = recipe
+        self.recipe, self._version = recipe, recipe["version"]
         if self.query_one("#sample", Input).value in ("", self._suggested):
             self.suggest(recipe["sample"])
         self._recheck()
@@ -200,9 +262,14 @@ class Setup(Page):
         """The form, if nothing is wrong with it."""
         if not self.recipe:
             return None
-        form, link = self.form(), self.console_app.link
+        recipe, form, link = self.recipe, self.form(), self.console_app.link
         link.send("select", stand=form["stand"], specimen=form["specimen"])
-        self._show(await link.ask("check", form=form))
+        found = await link.ask("check", form=form)
+        if self.recipe is not recipe:
+            return None
+        self._show(found)
+        if self.form() != form:  # A lot has brought its own ID.
+            return await self._check()
         return None if any(state == "bad" for state, _ in self._found["checks"]) else form
 
     def _show(self, found: Json) -> None:
@@ -216,13 +283,14 @@ class Setup(Page):
 
     @on(Input.Submitted)
     def action_start(self) -> None:
-        self.attempt(self._start, "start")
+        self.attempt(self._start, "start", hold_keys=True)
 
     async def _start(self) -> None:
+        await self._follow_files()
         form, state = await self._check(), self.console_app.state
         if form and not state.trouble:
             if self.is_active:
-                self.console_app.start_test(form, self.recipe["name"], self._found)
+                self.console_app.start_test(form, self.recipe["label"], self._found)
             return
         self.app.bell()
         self.notify("Not started: see the pre-flight checks.", severity="warning", timeout=3)
@@ -235,7 +303,7 @@ class Setup(Page):
         def opened(name: str | None) -> None:
             if name:
                 self.query_one("#lot", Input).value = name
-                self.query_one("#sample").focus()
+                self.set_focus(self.query_one("#sample"))
 
         if self.recipe:
             self.app.push_screen(NewLot(self.recipe["source"], self.query_one("#lot", Input).value), opened)

@@ -34,7 +34,7 @@ class Choice(Widget, can_focus=True):
         self.offer(options, value)
 
     def offer(self, options: Sequence[str], value: str | None = None) -> None:
-        self.options = list(options) or [""]
+        self.options = list(dict.fromkeys(options)) or [""]
         self.value = value if value is not None and value in self.options else self.options[0]
         self.refresh()
 
@@ -100,6 +100,11 @@ class Entry(Input):
         elif event.key in self._EDITS:
             event.stop()
             await self.run_action(self._EDITS[event.key])
+
+
+def motion_button(key: str, label: str, name: str, classes: str = "") -> Button:
+    """A click counts as a press of the key called `name`, and is checked as one."""
+    return key_button(key, label, f"press({name!r})", classes)
 
 
 def key_button(key: str, label: str, action: str, classes: str = "") -> Button:

@@ -15,7 +15,13 @@ from bench.tui.widgets.text import Line, literal, marked
 STOP_KEY = "f12"
 ECHO_S = 2.0
 """STOP is acknowledged for this long, so that the key can be tried with the machine at rest."""
-_MOTION = {"moving": "▶ MOVING", "rest": "■ AT REST", "unknown": "? CHECK IT", "connecting": "… NO DATA"}
+_MOTION = {
+    "moving": "▶ MOVING",
+    "turning": "▶ TURNING",
+    "rest": "■ AT REST",
+    "unknown": "? CHECK IT",
+    "connecting": "… NO DATA",
+}
 
 
 class StopButton(Static):
@@ -46,7 +52,8 @@ class StatusBar(Horizontal):
         )
         self.query_one("#devices", Line).show(self._devices(state))
         motion, by_hand = self.query_one("#motion", Line), state.rig.get("by_hand")
-        detail = "STOP pressed" if time.monotonic() - state.stopped_s < ECHO_S else _outputs(state)
+        detail = "drive off" if state.motion == "turning" else _outputs(state)
+        detail = "STOP pressed" if time.monotonic() - state.stopped_s < ECHO_S else detail
         motion.show("BY HAND" if by_hand else f"{_MOTION[state.motion]}\n{detail}")
         if not motion.has_class(state.motion):
             motion.set_classes(state.motion)

@@ -1,12 +1,15 @@
 """Working the console through Textual's pilot, with the real engine or a scripted one."""
 
 import asyncio
+import json
 import time
 from dataclasses import asdict
 
 from textual.events import Key
 
+from analysis.errors import InputError
 from bench.config.recipe import load_recipe
+from bench.text import plain
 from bench.tui.app import Console
 from bench.tui.backend import form as forms
 from bench.tui.widgets.fields import Row
@@ -30,7 +33,7 @@ class Operator:
         deadline = time.monotonic() + timeout_s
         while not condition():
             assert time.monotonic() < deadline, screen_text(self.app)
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.05)
 
     async def see(self, *texts):
         await self.until(lambda: all(map(screen_text(self.app).__contains__, texts)))
@@ -58,6 +61,13 @@ def work(link, shift, size=(80, 24)):
     finally:
         link.hang_up()
         link.wait()
+
+
+async def start(operator, link):
+    await operator.see("A-001", "fits the rig")
+    await operator.press("enter")
+    await operator.until(lambda: link.sent("test"))
+    link.begin()
 
 
 def live(torque=0.0, angle=0.0, moving=False, step="Twisting", progress=None):
@@ -107,16 +117,19 @@ class ScriptedLink:
 
     def __init__(self, store, interrupted=()):
         self.store, self.orders = store, []
+        self.commands, self.done, self.failure = [], asyncio.Event(), ""
         shown = ("required_torque_nm", "speed_rpm", "direction", "proof.torque_nm")
         fields = [
             asdict(field) for field in forms.fields(load_recipe("insert-torsion")) if field.key in shown
         ]
         recipe = {"source": "insert-torsion", "name": "insert-torsion", "title": "Insert", "stand": "torsion"}
+        recipe |= {"label": "insert-torsion.toml", "version": "1"}
         opening = {"recipes": [recipe], "first": recipe["source"], "protocols": ["torsion"]}
         checks = [["ok", "The recipe fits the rig"]]
         self.answers = {
             "opening": {**opening, "interrupted": list(interrupted)},
             "interrupted": [],
+            "on_disk": {"recipes": [recipe], "version": "1"},
             "form": {**recipe, "fields": fields, "specimens": {}, "sample": "A-001"},
             "check": {"problems": {}, "read": {}, "checks": checks, "overdue": False, "lot": None},
             "history": {"runs": [VIEW], "count": 1, "warnings": []},
@@ -147,6 +160,13 @@ class ScriptedLink:
         self.orders.append({"do": do, **order})
         return True
 
+    async def command(self, *words):
+        self.commands.append(words)
+        await self.done.wait()
+        if self.failure:
+            raise InputError(self.failure)
+        return {}
+
     async def ask(self, what, **about):
         return self.answers[what]
 
@@ -155,3 +175,14 @@ class ScriptedLink:
 
     def wait(self):
         pass
+
+
+class DeskLink(ScriptedLink):
+    """A real desk answers the questions."""
+
+    def __init__(self, desk):
+        super().__init__(desk._store.path)
+        self._desk = desk
+
+    async def ask(self, what, **about):
+        return json.loads(json.dumps(plain(getattr(self._desk, what)(**about))))

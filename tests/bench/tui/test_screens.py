@@ -7,31 +7,12 @@ from pathlib import Path
 import pytest
 from textual.events import Key, MouseDown
 
-from bench.tui import app, state
-from bench.tui.screens import running, setup
-from bench.tui.widgets import plots, status
-from tests.bench.tui.helpers import VIEW, ScriptedLink, live, screen_text, work
+from bench.tui import app
+from tests.bench.tui.helpers import VIEW, live, screen_text, start, work
 
 SNAPSHOTS = Path(__file__).with_name("snapshots")
 FAULT = {"status": "fault", "verdict": None, "rows": [], "tally": None}
 FAULT["reason"] = "amplifier: torque is silent. Check the device's power and cable."
-
-
-@pytest.fixture
-def link(tmp_path, monkeypatch):
-    monkeypatch.setattr(state, "STALE_S", 1e9)
-    monkeypatch.setattr(app, "TICK_S", 0.1)
-    monkeypatch.setattr(plots, "PERIOD_S", 0)
-    monkeypatch.setattr(status, "ECHO_S", 0)
-    monkeypatch.setattr(setup, "TYPING_S", 0.01)
-    return ScriptedLink(tmp_path)
-
-
-async def start(operator, link):
-    await operator.see("A-001", "fits the rig")
-    await operator.press("enter")
-    await operator.until(lambda: link.sent("test"))
-    link.begin()
 
 
 async def tour(operator, link):
@@ -117,27 +98,6 @@ def test_stop_is_sent_even_though_the_event_loop_is_blocked(link):
     asyncio.run(blocked())
 
 
-def test_only_a_fresh_press_of_the_go_key_lets_the_machine_move(link, monkeypatch):
-    monkeypatch.setattr(running, "HELD_S", 1e9)
-
-    async def shift(operator):
-        await start(operator, link)
-        await operator.see("Connecting")
-        await operator.press("f5")
-        link.prompt(1, "confirm", "Guard closed?")
-        await operator.see("Guard closed?")
-        await operator.press(*"yes-5", "tab", "enter", "space", "f5")
-        await operator.pilot.pause(0.2)
-        assert not link.sent("answer")
-        monkeypatch.setattr(running, "HELD_S", 0)
-        await operator.press("f5")
-        await operator.until(lambda: link.sent("answer") == [{"do": "answer", "number": 1, "value": True}])
-        await operator.press("escape")
-        await operator.until(lambda: link.sent("stop"))
-
-    work(link, shift)
-
-
 def test_a_scan_replaces_the_suggestion_and_stays_text(link):
     async def shift(operator):
         await operator.see("A-001", "fits the rig")
@@ -175,24 +135,6 @@ def test_a_test_by_mouse_alone(link):
         link.prompt(1, "confirm", "Guard closed?")
         await click("F5  Yes, go")
         await operator.until(lambda: link.sent("answer") == [{"do": "answer", "number": 1, "value": True}])
-
-    work(link, shift)
-
-
-def test_a_held_jog_key_is_dead_after_stop(link, monkeypatch):
-    monkeypatch.setattr(app, "HOLD_OFF_S", 1e9)
-    monkeypatch.setattr(status, "ECHO_S", 1e9)
-
-    async def shift(operator):
-        await operator.see("fits the rig")
-        await operator.press("f3")
-        await operator.see("Jog and tare")
-        await operator.press("right")
-        await operator.until(lambda: link.sent("jog"))
-        await operator.press("f12", "right", "right", "f6")
-        await operator.until(lambda: link.sent("tare"))
-        await operator.see("STOP pressed")
-        assert link.sent("jog") == [{"do": "jog", "sense": 1, "speed": "slow"}]
 
     work(link, shift)
 

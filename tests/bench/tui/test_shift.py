@@ -5,6 +5,8 @@ import io
 import json
 from contextlib import redirect_stdout
 
+import pytest
+
 from analysis.errors import InputError
 from bench.cli.main import main
 from bench.store.store import Store
@@ -29,7 +31,7 @@ class QuickLink(Link):
 async def pick(operator, recipe, **fields):
     await operator.until(lambda: operator.app.setup.recipe)
     if operator.app.setup.recipe["name"] != recipe:
-        await operator.choose("recipe", recipe)
+        await operator.choose("recipe", f"{recipe} (built-in)")
     await operator.until(lambda: operator.app.setup.recipe.get("name") == recipe)
     operator.fill(**fields)
 
@@ -119,6 +121,7 @@ async def look_back(operator, folder):
     await operator.see("worm: n = 1")
 
 
+@pytest.mark.usefixtures("patient")
 def test_every_protocol_and_the_history(tmp_path):
     async def shift(operator):
         await twist(operator)
@@ -136,6 +139,7 @@ def test_every_protocol_and_the_history(tmp_path):
         assert [row["sample"] for row in csv.DictReader(file)] == ["T-01"]
 
 
+@pytest.mark.usefixtures("patient")
 def test_a_machine_worked_by_hand(tmp_path):
     rig = write_rig(tmp_path / "rig.toml", {"by_hand": True, "limits": {"torque": "500 N*m"}})
 
