@@ -11,8 +11,8 @@ from bench.commissioning.findings import Finding, Level
 from bench.commissioning.search import search
 from bench.config.limits import Limit
 from bench.config.rig import DeviceSpec, Stand
+from bench.engine.interlocks import EMERGENCY_STOP
 from bench.engine.sensing import describe
-from bench.engine.session import EMERGENCY_STOP
 from drivers import traffic
 from drivers.modbus import ModbusSettings, NoAnswerError
 from drivers.roles import Actuator, Device, DeviceError, Drive, Sensor

@@ -10,7 +10,7 @@ from analysis import units
 from bench.commissioning.findings import Finding
 from bench.config.limits import Limit
 from bench.config.rig import Stand
-from bench.engine.session import EMERGENCY_STOP
+from bench.engine.interlocks import EMERGENCY_STOP
 from drivers.roles import Block, Channel, Sensor
 
 _RATE_TOLERANCE = 0.02
