@@ -1,6 +1,7 @@
 """Tells a new press of a jog key from one that is held. A terminal reports no release, only repeats."""
 
 import math
+from collections import deque
 
 from bench.engine.monitor import now_s
 from bench.engine.operator import Prompt
@@ -10,6 +11,8 @@ JOG_S = 0.6
 RELEASE_BEATS = 6
 """The console's heartbeats with no key between them: over 1 s, the longest pause before a repeat. They are
 counted, not timed, so that a frozen console does not pass for a released key."""
+LATE_S = 0.3
+"""Without a heartbeat for longer, the console or this process has paused, and may have missed a press."""
 
 Jog = tuple[int, str]
 """Direction and speed."""
@@ -19,31 +22,41 @@ class JogKey:
     """The `Operator` of a jog: a press confirms it, and goes on doing so until that is cancelled."""
 
     def __init__(self) -> None:
-        self.presses = 0
-        """New ones only. A key may have been down since before this process began."""
-        self._cancelled = 0
+        self.confirmed_s = -math.inf
+        """The earliest that the last new press can have been made."""
         self._jog: Jog | None = None
-        self._pressed_s, self._beats = -math.inf, 0
+        self._cancelled_s = self._pressed_s = self._heard_s = -math.inf
+        self._since_key = 0
+        self._pauses = deque([math.inf], maxlen=RELEASE_BEATS + 1)
+        """For each of the last heartbeats, when a pause after it began."""
 
     def beat(self) -> None:
-        self._beats += 1
+        self._hear()
+        self._since_key += 1
+        self._pauses.append(math.inf)
 
     def press(self, jog: Jog) -> None:
         """Only the last key repeats, so the other arrow is a new press. Releasing Shift is none."""
-        new = self._beats >= RELEASE_BEATS or (self._jog is not None and jog[0] != self._jog[0])
-        self._jog, self._pressed_s, self._beats = jog, now_s(), 0
-        self.presses += new
+        self._hear()
+        if self._since_key >= RELEASE_BEATS or (self._jog and jog[0] != self._jog[0]):
+            self.confirmed_s = min(self._heard_s, *self._pauses)
+        self._jog, self._pressed_s, self._since_key = jog, self._heard_s, 0
+
+    def _hear(self) -> None:
+        before_s, self._heard_s = self._heard_s, now_s()
+        if self._heard_s - before_s > LATE_S:
+            self._pauses[-1] = min(self._pauses[-1], before_s)
 
     def release(self) -> None:
         """Until its next repeat, if there is one."""
         self._pressed_s = -math.inf
 
     def cancel(self) -> None:
-        self._cancelled = self.presses
+        self._cancelled_s = now_s()
 
     @property
     def cancelled(self) -> bool:
-        return self._cancelled == self.presses
+        return self._cancelled_s >= self.confirmed_s
 
     @property
     def down(self) -> Jog | None:

@@ -168,10 +168,10 @@ class Service:
         ending: dict[str, Any]
         with self._desk.busy:
             try:
-                job = self._desk.job(test.form, self._open())
-                if test.latch.stop:
-                    raise InputError("Stopped before the test began.")
-                summary = run_test(job, test, self._observe, test.latch)
+                with self._desk.admit(test.form, self._open()) as job:
+                    if test.latch.stop:
+                        raise InputError("Stopped before the test began.")
+                    summary = run_test(job, test, self._observe, test.latch)
                 self._closing = self._closing or test.latch.signal is not None
                 ending = {"kind": "result", "view": self._desk.view(summary)}
             except Exception as error:

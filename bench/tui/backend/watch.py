@@ -42,7 +42,7 @@ class Watch:
                 self.tare_wanted = False
                 key.release()
                 self._send({"kind": "said", "text": _tare(station)})
-            elif (jog := key.down) and (press := key.presses) != refused:
+            elif (jog := key.down) and (press := key.confirmed_s) != refused:
                 self._send({"kind": "said", "text": self._jog(station, jog)})
                 refused = press if key.cancelled else None
 

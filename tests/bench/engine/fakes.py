@@ -19,13 +19,13 @@ from protocols.record import Machine
 
 
 class Fake:
-    addresses = ()
+    addresses, closed = (), False
 
     def open(self):
         return {"model": "fake"}
 
     def close(self):
-        pass
+        self.closed = True
 
 
 class Sensor(Fake):
@@ -37,12 +37,16 @@ class Sensor(Fake):
         self.noise, self.script = 0.01, queue.SimpleQueue()
         self._rng = np.random.default_rng(1)
 
+    def block(self, level):
+        return level + self.noise * self._rng.normal(size=10)
+
     def start(self):
-        pass
+        self._due_s = time.perf_counter()
 
     def read(self):
-        time.sleep(0.01)
-        samples = {name: level + self.noise * self._rng.normal(size=10) for name, level in self.level.items()}
+        self._due_s += 0.01
+        time.sleep(max(self._due_s - time.perf_counter(), 0))
+        samples = {name: self.block(level) for name, level in self.level.items()}
         changes = {} if self.script.empty() else self.script.get()
         return Block(**{"samples": samples, "received_s": time.perf_counter(), **changes})
 
@@ -50,6 +54,7 @@ class Sensor(Fake):
 class Actuator(Fake):
     def __init__(self):
         self.log, self.output, self.obeys, self.answers = [], 0.0, True, True
+        self.levels, self.stopped_s = [], []
 
     def arm(self):
         self.log.append("arm")
@@ -57,16 +62,19 @@ class Actuator(Fake):
 
     def poll(self):
         self.log.append("poll")
+        self.polled_s = time.perf_counter()
         return Status(bool(self.output), self.output)
 
     def stop(self):
         self.log.append("stop")
+        self.stopped_s.append(time.perf_counter())
         if not self.answers:
             raise DeviceError("No reply")
         self.output = 0.0 if self.obeys else self.output
 
     def _set(self, level):
         self.log.append("go")
+        self.levels.append(level)
         self.output = level
 
 
@@ -78,6 +86,21 @@ class Drive(Actuator):
 class Load(Actuator):
     unit, max_level = "N", 100.0
     apply = Actuator._set
+
+
+class Person:
+    """Gives these answers in turn, each a value or a function that returns one."""
+
+    def __init__(self, *answers):
+        self._answers, self.asked, self.cancelled = iter(answers), [], False
+
+    def ask(self, prompt):
+        self.asked.append(prompt)
+        answer = next(self._answers)
+        return answer() if callable(answer) else answer
+
+    def cancel(self):
+        self.cancelled = True
 
 
 @dataclass
@@ -101,9 +124,14 @@ class Bench:
         self.rig = Rig("fake", True, Document(Path(), "", {}), {"": self.stand}, Safety(**safety), None)
 
     def run(self, steps, operator=None, observer=None, writer=None):
-        session = Session(self.rig, self.stand, self.latch, writer)
-        stop, self.warnings = conduct(session, steps, operator or Unattended(), observer)
+        self.session, self.messages = Session(self.rig, self.stand, self.latch, writer), []
+        observer = observer or self.messages.append
+        stop, self.warnings = conduct(self.session, steps, operator or Unattended(), observer)
         return stop
+
+    def noted(self, kind):
+        messages = (message for message in self.messages if message["kind"] == kind)
+        return [{key: m[key] for key in m if key not in ("kind", "t_s")} for m in messages]
 
     def while_turning(self, mischief, **options):
         def steps(station):

@@ -17,6 +17,8 @@ from bench.store.writer import RunWriter
 from drivers.roles import Channel
 from tests.bench.engine.fakes import Bench
 
+pytestmark = pytest.mark.usefixtures("clock")
+
 
 def after_the_measurement(bench, then):
     def steps(station):

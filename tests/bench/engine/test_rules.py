@@ -15,6 +15,8 @@ from drivers.roles import Channel
 from protocols.station import Stopped
 from tests.bench.engine.fakes import Bench, Sensor
 
+pytestmark = pytest.mark.usefixtures("clock")
+
 
 def one_sample(value):
     return {"samples": {"torque": np.array([0.1, 0.2, value, 0.1])}}

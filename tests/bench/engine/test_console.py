@@ -1,0 +1,182 @@
+"""The console's back end on virtual time: jog keys, a frozen screen, and answers."""
+
+import pytest
+
+from tests.bench.engine import sequences
+from tests.bench.engine.plant import NM_PER_DEG
+
+SLOW_RPM, FAST_RPM = 0.1, 0.6
+"""5 % and 30 % of the drive's limit."""
+
+
+@pytest.fixture
+def console():
+    console = sequences.Console()
+    console.start(seed=0)
+    console.plant.broken = True  # No specimen is fitted.
+    yield console
+    console.the_rules_hold()
+    console.teardown()
+
+
+def told(console, kind):
+    return [message for message in console.messages if message["kind"] == kind]
+
+
+def said(console):
+    return [message["text"] for message in told(console, "said")]
+
+
+@pytest.mark.parametrize(("sense", "speed", "rpm"), [(1, "slow", SLOW_RPM), (-1, "fast", -FAST_RPM)])
+def test_a_jog_lasts_while_the_key_repeats_and_a_moment_longer(console, sense, speed, rpm):
+    console.hold_key(sense, speed, 0.5, 2.0, gap_s=2.5)
+    assert console.plant.drive.demand == pytest.approx(rpm)
+    console.wait(0.25)
+    assert (console.plant.drive.demand, said(console)) == (0, ["The jog has ended."])
+    assert console.plant.counts["motion commands"] == 1
+
+
+@pytest.mark.parametrize("cause", ["estop", "guard", "STOP", "overload"])
+def test_a_held_key_moves_nothing_after_a_stop_until_it_is_pressed_again(console, cause):
+    console.hold_key(1, "slow", 0.5, 7.0, gap_s=1.0)
+    if cause in console.plant.open:
+        console.open_and_close(cause, 0.5, 0.0)
+    else:
+        (console.press_stop if cause == "STOP" else console.overload)(0.0)
+    console.wait(7.3)
+    assert console.plant.counts["motion commands"] == 1
+    assert said(console) == ["No jog. Release the key for a second, then press it again."]
+    assert len(told(console, "trouble")) == (cause != "STOP")
+    console.hold_key(1, "slow", 0.5, 1.0, gap_s=0.1)
+    assert console.plant.drive.demand == SLOW_RPM
+
+
+def test_the_first_repeat_of_a_key_is_no_new_press(console):
+    console.hold_key(1, "slow", 0.99, 3.0, gap_s=0.75)
+    console.open_and_close("guard", 0.05, gap_s=3.0)
+    assert console.plant.counts["motion commands"] == 1
+
+
+def test_releasing_shift_is_no_new_press_but_the_other_arrow_is(console):
+    console.hold_key(1, "fast", 0.5, 7.0, gap_s=5.5)
+    assert said(console) == ["The jog ended after 5 s. Release the key for a second, then press it again."]
+    console.hold_key(1, "slow", 0.04, 1.0, gap_s=0.5)
+    assert console.plant.drive.demand == 0
+    console.hold_key(-1, "slow", 0.5, 1.0, gap_s=0.1)
+    assert console.plant.drive.demand == -SLOW_RPM
+
+
+def test_a_press_that_a_frozen_screen_hid_does_not_outlive_the_guard(console):
+    console.freeze(0.6, gap_s=0.2)
+    console.hold_key(1, "slow", 0.99, 3.0, gap_s=0.05)
+    console.open_and_close("guard", 0.1, gap_s=4.5)
+    assert console.plant.counts["motion commands"] == 0
+    console.freeze(0.6, gap_s=0.7)
+    console.hold_key(1, "slow", 0.5, 1.0, gap_s=0.1)
+    assert console.plant.drive.demand == SLOW_RPM
+
+
+def test_a_key_that_is_pressed_with_the_guard_open_does_not_start_when_it_closes(console):
+    console.open_and_close("guard", 1.0, gap_s=0.2)
+    console.hold_key(1, "slow", 0.5, 3.0, gap_s=3.0)
+    assert console.plant.counts["motion commands"] == 0
+    assert said(console)[0] == "No jog: guard is open. Close it."
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_jog_ends_before_it_can_harm_a_specimen_and_may_only_unload_it(console, sense):
+    plant = console.plant
+    plant.broken = False
+    console.hold_key(sense, "slow", 0.5, 3.0, gap_s=4.5)
+    assert 25 < sense * NM_PER_DEG * plant.angle_deg < 29
+    assert "torque rose to" in said(console)[0]
+    console.send("tare")
+    console.hold_key(sense, "slow", 0.5, 2.0, gap_s=2.0)
+    assert 29 < sense * NM_PER_DEG * plant.angle_deg < 35
+    assert said(console)[1].startswith("Not zeroed: torque")
+    console.hold_key(-sense, "slow", 0.5, 0.1, gap_s=1.0)
+    assert sense * NM_PER_DEG * plant.angle_deg < 15
+
+
+def test_a_tare_ends_a_jog_and_zeroes_the_readings(console):
+    console.hold_key(1, "fast", 0.5, 0.1, gap_s=0.1)
+    console.send("tare")
+    console.wait(0.1)
+    assert console.plant.drive.demand == 0
+    console.wait(1.0)
+    assert said(console) == ["The jog has ended.", "Zeroed: torque, angle."]
+    assert console.plant.counts["motion commands"] == 1
+    assert told(console, "live")[-1]["channels"]["angle"]["value"] == pytest.approx(0, abs=0.01)
+
+
+def test_a_jog_key_does_nothing_during_a_test_or_after_it(console):
+    console.order_test([], False, gap_s=0.5)
+    console.hold_key(-1, "slow", 0.5, 5.0, gap_s=0.5)
+    console.answer(False, gap_s=4.0)
+    assert console.plant.counts["motion commands"] == 0
+
+
+@pytest.mark.parametrize(
+    ("seconds", "unattended", "runs"), [(1.7, False, True), (2.3, False, False), (4.0, True, True)]
+)
+def test_a_frozen_console_stops_a_test_unless_it_is_unattended(console, seconds, unattended, runs):
+    console.order_test(["wait"] * 20, unattended, gap_s=0.5)
+    console.answer(True, gap_s=0.5)
+    console.freeze(seconds, gap_s=seconds + 0.3)
+    assert bool(console.plant.drive.demand) == runs
+    stops = [m["event"] for m in told(console, "event") if m["event"]["kind"] == "stop"]
+    assert runs or (stops[1]["status"], stops[1]["reason"][:23]) == ("aborted", "The console froze for 2")
+
+
+@pytest.mark.parametrize(("protocol", "waits"), [(["halt", "offer"], True), (["offer"], False)])
+def test_a_question_waits_for_a_frozen_console_only_at_rest(console, protocol, waits):
+    console.order_test(protocol, False, gap_s=0.5)
+    console.answer(True, gap_s=1.5)
+    console.freeze(10.0, gap_s=11.0)
+    assert console.running == waits
+
+
+def test_an_answer_counts_only_for_its_own_question(console):
+    console.order_test(["halt", "confirm", "back"], False, gap_s=0.5)
+    first = console.prompt
+    assert first["prompt"] == {"kind": "confirm", "question": "Go?", "key": "", "unit": "", "near": None}
+    for number in (first["number"], first["number"], first["number"] + 1):
+        console.send("answer", number=number, value=True)
+    console.plant.confirm()
+    console.wait(3.0)
+    assert (console.running, console.plant.counts["motion commands"]) == (True, 1)
+    console.press_stop(1.0)
+    console.order_test([], False, gap_s=0.5)
+    console.send("answer", number=first["number"], value=True)
+    console.wait(1.0)
+    assert (console.running, console.plant.counts["motion commands"]) == (True, 1)
+
+
+def test_stop_before_a_test_has_begun_refuses_it(console):
+    console.order_test([], False, gap_s=0.0)
+    console.press_stop(1.0)
+    assert told(console, "refused") == [{"kind": "refused", "text": "Stopped before the test began."}]
+
+
+@pytest.mark.parametrize("how", ["STOP", "closed"])
+def test_a_test_is_aborted_by_stop_or_by_the_consoles_end(console, how):
+    console.order_test(["wait"] * 20, True, gap_s=0.5)
+    console.answer(True, gap_s=0.5)
+    console.send("test", form={"stand": "other", "specimen": None})
+    console.press_stop(0.0) if how == "STOP" else console.settle()
+    console.wait(0.5)
+    stop = [m["event"] for m in told(console, "event") if m["event"]["kind"] == "stop"][1]
+    assert (stop["status"], how in stop["reason"], console.plant.drive.demand) == ("aborted", True, 0)
+    assert (len(told(console, "result")), console.serving) == (1, how == "STOP")
+
+
+def test_the_rig_is_watched_again_only_when_another_is_chosen(console):
+    about = {"kind": "rig", "name": "plant", "simulated": True, "by_hand": False}
+    for specimen, connections in ((None, 1), ("other", 2)):
+        console.send("select", stand="torsion", specimen=specimen)
+        console.wait(1.0)
+        assert (
+            told(console, "rig")
+            == [{**about, "devices": ["amplifier", "daq", "drive", "load"]}] * connections
+        )
+        assert len(told(console, "ready")) == connections
