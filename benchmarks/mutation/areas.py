@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Group:
     sources: tuple[str, ...]
-    """Glob patterns. `FILE::a,b` takes only these top-level functions, classes and constants."""
+    """Glob patterns. `FILE::a,b` takes only these functions, classes, methods and constants."""
     tests: tuple[str, ...]
     """Glob patterns of files or folders. The tests must be quick and run in process."""
 
@@ -26,12 +26,32 @@ AREAS = {
         Group(("analysis/uncertainty.py",), ("tests/analysis/test_uncertainty*.py",)),
         Group(("analysis/sampling.py",), ("tests/analysis/test_sampling*.py",)),
         Group(("analysis/torsion/verdict.py",), ("tests/analysis/torsion/test_verdict*.py",)),
+        Group(
+            (
+                "analysis/bearing/assessment.py",
+                "analysis/bearing/classes.py",
+                "analysis/bearing/doubts.py",
+                "analysis/bearing/levels.py::at_speed,SPEED_TOLERANCE",
+                "analysis/bearing/diagnosis.py::_decide,_both,_obstacle,_unless_beats,_doubt,Evidence.standing,"
+                "Evidence.harmonics,Evidence.has_sidebands,_SECONDED,_SUSPECT,_IMPULSIVE_KURTOSIS,_SWELL",
+            ),
+            ("tests/analysis/bearing/test_assessment.py", "tests/analysis/bearing/test_naming.py"),
+        ),
+        Group(
+            (
+                "analysis/gear/severity.py",
+                "analysis/gear/assessment.py::velocity_budget,_add_change",
+                "analysis/gear/baseline.py::compare,same_load,_compare_channel,SPECTRUM_DB,_BAND_DB,_SHAFT_DB,"
+                "_MATERIAL,_SAME_SPEED",
+            ),
+            ("tests/analysis/gear/test_limits.py",),
+        ),
         Group(("protocols/torsion/evaluate.py",), ("tests/protocols/test_torsion_evaluate*.py",)),
         Group(("protocols/gear/evaluate.py",), ("tests/protocols/gear/test_evaluate*.py",)),
         Group(
             ("protocols/bearing/evaluate.py", "protocols/bearing/validity.py"),
-            ("tests/protocols/bearing/test_evaluate*.py",),
+            ("tests/protocols/bearing/test_validity.py", "tests/protocols/bearing/test_verdict.py"),
         ),
-        Group(("protocols/efficiency/evaluate.py",), ("tests/protocols/test_efficiency_*.py",)),
+        Group(("protocols/efficiency/evaluate.py",), ("tests/protocols/test_efficiency_verdict.py",)),
     ],
 }

@@ -52,7 +52,8 @@ class Suite(_Plugin):
         self.sources, self.slowest_s = sources, slowest_s
         self.cpu_s: dict[str, float] = {}
         """What each usable test takes."""
-        self.wall_s: dict[str, float] = {}
+        self.longest: dict[str, tuple[float, float]] = defaultdict(lambda: (0.0, 0.0))
+        """CPU and wall time of the longest test in each file, which may have set up what the others share."""
         self.items: dict[str, pytest.Item] = {}
         self._failed: set[str] = set()
         self._sound: set[tuple[str, bool]] = set()
@@ -212,7 +213,9 @@ class Suite(_Plugin):
             print(f"Not used, as it does not pass: {test}")
         else:
             self.items[test] = item
-            self.cpu_s[test], self.wall_s[test] = time.process_time() - cpu_s, time.monotonic() - wall_s
+            self.cpu_s[test] = time.process_time() - cpu_s
+            took = self.cpu_s[test], time.monotonic() - wall_s
+            self.longest[item.path.name] = max(self.longest[item.path.name], took)
 
     def _drop_slow_tests(self) -> None:
         """A test may only have been the first to import a library, so a slow one is timed again."""
@@ -222,6 +225,9 @@ class Suite(_Plugin):
             self.cpu_s[test] = sum(os.times()[2:4]) - before_s
             if self.cpu_s[test] > self.slowest_s:
                 print(f"Not used, as it takes {self.cpu_s.pop(test):.1f} s of CPU: {test}")
+        for name, (_, wall_s) in self.longest.items():
+            alike = (cpu_s for test, cpu_s in self.cpu_s.items() if self.items[test].path.name == name)
+            self.longest[name] = max(alike, default=0.0), wall_s
 
 
 class _Trial(_Plugin):
@@ -247,8 +253,8 @@ class _Trial(_Plugin):
     def run(self, collected: dict[str, pytest.Item]) -> None:
         items = [collected[test] for test in self._tests if test in collected]
         for item, following in zip(items, [*items[1:], None], strict=False):
-            cpu_s, wall_s = self._suite.cpu_s[item.nodeid], self._suite.wall_s[item.nodeid]
-            self._begin(item.nodeid, self._spare_s + 2 * self._suite.slowest_s + 3 * cpu_s, 90 + 10 * wall_s)
+            cpu_s, wall_s = self._suite.longest[item.path.name]
+            self._begin(item.nodeid, self._spare_s + 3 * cpu_s, 60 + 10 * wall_s)
             item.ihook.pytest_runtest_protocol(item=item, nextitem=following)
         os.write(self._log, b"\n")
         os._exit(0)
