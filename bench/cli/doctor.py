@@ -28,7 +28,7 @@ _MARKS = {"ok": "ok", "warning": "WARNING", "problem": "PROBLEM"}
 @click.option("--seconds", type=click.IntRange(1, 60), default=2, help="How long to listen to the sensors.")
 @click.option("--search", is_flag=True, help="Try other baud rates and addresses on a silent Modbus device.")
 @click.option("--guided", is_flag=True, help="Then MOVE slowly, to prove direction, sign and the watchdog.")
-@click.option("--yes", is_flag=True, help="Give your word to move, for this one guided check.")
+@click.option("--yes", is_flag=True, help="Confirm motion for this guided check, until a guard is opened.")
 @click.option("--traffic", type=click.Path(dir_okay=False, path_type=Path), help="Log the devices' bytes.")
 @click.option("--ports", is_flag=True, help="Only list this computer's serial ports and their USB names.")
 @json_option

@@ -84,7 +84,7 @@ class GuidedCheck:
         self._rpm = _SPEED_SHARE * stand.limits["drive"].magnitude if self._drive else 0.0
 
     def run(self) -> list[Finding]:
-        """Each part asks for the operator's word. The first problem ends the check."""
+        """Each part asks for confirmation. The first problem ends the check."""
         parts: list[Callable[[], None]] = [self._interlocks]
         if self._drive:
             parts += [lambda: self._operate("direction", self._stand, self._direction), self._watchdog]
@@ -114,6 +114,8 @@ class GuidedCheck:
                     Finding(name, "interlock", "warning", "not tried", "Try it at a terminal.")
                 )
                 continue
+            # Hands have been at the machine, so a confirmation from before (--yes) no longer counts.
+            getattr(self._operator, "cancel", lambda: None)()
             with claim(self._rig), contextlib.closing(sensor):
                 sensor.open()
                 values = [block.samples[name] for block in listen(sensor, _LOOK_S) if name in block.samples]

@@ -153,6 +153,18 @@ def test_a_watchdog_that_only_reads_back_well_is_found_out(tmp_path, monkeypatch
     assert ("torque", "sign") not in found
 
 
+def test_yes_lapses_once_an_interlock_has_been_operated(tmp_path):
+    class Reluctant(Person):
+        def ask(self, prompt):
+            return bool(prompt.key) and super().ask(prompt)
+
+    with simulated(tmp_path) as (simulator, rig):
+        found = guided(rig, Unattended(otherwise=Reluctant(simulator.faults, {})))
+        assert simulator.trace()["angle_deg"] == 0
+    assert found["guard", "interlock"].level == "ok"
+    assert "not proved" in found["drive", "direction"].message
+
+
 def test_nothing_moves_without_the_operators_word(tmp_path):
     with simulated(tmp_path) as (simulator, rig):
         found = guided(rig, Unattended(yes=False))
