@@ -12,6 +12,7 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.content import Content
 from textual.widgets import Input, Label, Static
 
+from analysis.errors import InputError
 from bench.text import printable
 from bench.tui.link import Json
 from bench.tui.screens.base import Dialog, Page
@@ -149,7 +150,12 @@ class Note(Dialog):
             "The test is",
             Choice(("valid", "invalid"), "valid" if self._view["valid"] else "invalid", "valid"),
         )
-        yield Static("An invalid test keeps its data, but counts in no lot or comparison.", classes="aside")
+        yield Row("Your name", Entry("by", self.console_app.operator or ""))
+        yield Static(
+            "An invalid test keeps its data, but counts in no lot or comparison. Your name and the reason go "
+            "on record, and into the lot's report.",
+            classes="aside",
+        )
 
     def buttons(self) -> ComposeResult:
         yield key_button("F2", "Save", "save", "go")
@@ -172,7 +178,12 @@ class Note(Dialog):
             return
         app, path = self.console_app, self._view["path"]
         change = [] if valid == self._view["valid"] else ["--valid" if valid else "--invalid"]
-        by = [f"--operator={app.operator}"] if app.operator else []
+        name = self.query_one("#by", Input).value.strip()
+        for field, given, what in (("#note", note, "the reason as a note"), ("#by", name, "your name")):
+            if change and not given:
+                self.set_focus(self.query_one(field))
+                raise InputError(f"Give {what}, to mark the test {'valid' if valid else 'invalid'}.")
+        by = [f"--operator={name}"] if name else []
         self._saving = True
         self.say("", "Saving the note and the report")
         try:

@@ -60,7 +60,8 @@ def test_a_key_that_a_stopped_process_reads_on_waking_is_not_current(monkeypatch
 def test_a_late_key_and_the_key_that_a_late_click_becomes_are_not_current(monkeypatch):
     clock = Clock(monkeypatch)
     assert clock.keys.is_current(key_at(99.6))
-    assert not clock.keys.is_current(late := key_at(99.4))
+    late = key_at(99.4)
+    assert not clock.keys.is_current(late)
     clock.keys.note(late)
     assert not clock.keys.is_current(key_at(100))
 
@@ -137,6 +138,20 @@ def test_a_scan_during_the_saving_of_a_note_starts_the_next_test_and_confirms_no
         await operator.see("Guard closed?")
         await operator.pilot.pause(0.1)
         assert not link.sent("answer")
+
+    work(link, shift)
+
+
+def test_an_invalidation_needs_a_name_and_a_reason(link):
+    async def shift(operator):
+        await end_a_test(operator, link)
+        await operator.press("f6", "tab", "tab", "right", "f2")
+        await operator.see("Give the reason")
+        await operator.press(*"loose grip", "f2")
+        await operator.see("Give your name")
+        await operator.press(*"Ann", "f2")
+        await operator.until(lambda: link.commands)
+        assert link.commands[0][2:5] == ("--note=loose grip", "--invalid", "--operator=Ann")
 
     work(link, shift)
 

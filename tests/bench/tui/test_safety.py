@@ -8,12 +8,14 @@ import psutil
 import pytest
 
 from bench.store.store import Store
-from bench.tui.backend import watch
+from bench.tui import keyboard
+from bench.tui.backend import jog_key, watch
 from bench.tui.link import Link
 from bench.tui.state import State
 from benchmarks.pseudo_terminal import ENTER, F5, F12, QUIT, PseudoTerminal
 from tests.rigs import SimProcess, until
 
+ESCAPE, UP, DOWN, RIGHT = b"\x1b", b"\x1b[A", b"\x1b[B", b"\x1b[C"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
 
@@ -25,7 +27,9 @@ def sim(tmp_path_factory):
 
 @pytest.fixture
 def terminal(sim, tmp_path):
-    terminal = PseudoTerminal(["--rig", sim.rig, "--store", tmp_path])
+    recipe = tmp_path / "slow.toml"
+    recipe.write_text('protocol = "torsion"\nspeed = "0.7 rpm"\n', encoding="utf-8")
+    terminal = PseudoTerminal(["--rig", sim.rig, "--store", tmp_path, "--recipe", recipe])
     try:
         terminal.expect("The recipe fits the rig")
         yield terminal
@@ -34,10 +38,18 @@ def terminal(sim, tmp_path):
         terminal.close()
 
 
+def confirm(terminal, then):
+    """On a busy machine the console may take itself for frozen, and ask for another press."""
+    terminal.press(F5)
+    while terminal.expect(then, "F5 ignored") != then:
+        time.sleep(keyboard.HELD_S + 0.1)
+        terminal.press(F5)
+
+
 def start(sim, terminal):
     terminal.press(ENTER)
     terminal.expect("Yes, go")
-    terminal.press(F5)
+    confirm(terminal, "MOVING")
     until(lambda: sim.latest()["driven"] and sim.latest()["torque_nm"] > 5)
 
 
@@ -53,27 +65,43 @@ def test_a_jog_ends_by_itself_and_before_it_harms_the_specimen(sim, tmp_path):
     link, state = Link(str(sim.rig), tmp_path), State()
     link.open(state.take)
 
-    def said(do, repeat=False, **order):
+    def wait(condition, **held):
+        """With the console's heartbeat, and a jog key if one is held."""
+
+        def beat():
+            link.send("alive")
+            if held:
+                link.send("jog", **held)
+            time.sleep(0.05)
+            return condition()
+
+        until(beat)
+
+    def release():
+        beats = iter(range(jog_key.RELEASE_BEATS + 1))
+        wait(lambda: next(beats, None) is None)
         state.said = ""
-        link.send(do, **order)
-        until(lambda: state.said or (repeat and link.send(do, **order) and time.sleep(0.05)))
-        return state.said
 
     try:
         link.send("jog", sense=1, speed="fast")
         link.send("select", stand="torsion", specimen=None)
-        until(lambda: state.ready and state.fresh)
+        wait(lambda: state.ready and state.fresh)
         assert not any(line["driven"] for line in sim.trace()), "an order from before was kept"
-        assert said("tare").startswith("Zeroed")
-        assert said("jog", sense=1, speed="slow") == "The jog has ended."
-        assert sim.last_driven()
-        time.sleep(0.3)
-        state.said = ""
-        link.send("jog", sense=-1, speed="slow")
-        until(lambda: state.motion == "moving" or state.said)
         link.send("tare")
-        until(lambda: state.said.startswith("Zeroed"))
-        assert "torque rose" in said("jog", repeat=True, sense=1, speed="fast")
+        wait(lambda: state.said.startswith("Zeroed"))
+        release()
+        link.send("jog", sense=1, speed="slow")
+        wait(lambda: state.said)
+        assert state.said == "The jog has ended."
+        assert sim.last_driven()
+        release()
+        link.send("jog", sense=-1, speed="slow")
+        wait(lambda: state.motion == "moving" or state.said)
+        link.send("tare")
+        wait(lambda: state.said.startswith("Zeroed"))
+        release()
+        wait(lambda: state.said, sense=1, speed="fast")
+        assert "torque rose" in state.said
         assert watch.FITTING_SHARE * 500 <= max(line["torque_nm"] for line in sim.trace()) < 120
     finally:
         link.hang_up()
@@ -91,15 +119,28 @@ def test_a_closed_terminal_stops_the_machine_and_keeps_the_data(sim, terminal, t
 
 
 @posix
-def test_a_frozen_console_holds_up_nothing_and_stop_and_quit_work_after_it(sim, terminal, tmp_path):
+def test_a_frozen_console_stops_a_test_unless_it_is_unattended(sim, terminal, tmp_path):
     start(sim, terminal)
     terminal.process.send_signal(signal.SIGSTOP)
     sim.last_driven()
     terminal.process.send_signal(signal.SIGCONT)
-    if terminal.expect("Unload", "Next sample") == "Unload":
-        terminal.press(F5)
     terminal.expect("Next sample")
-    (run,) = Store(tmp_path).list()
+    assert Store(tmp_path).find("last").meta["reason"].startswith("The console froze")
+
+    terminal.press(ESCAPE)
+    terminal.expect("Pre-flight")
+    terminal.press(DOWN * 4 + RIGHT + UP * 4)
+    terminal.expect("Unattended:")
+    start(sim, terminal)
+    terminal.process.send_signal(signal.SIGSTOP)
+    terminal.press(F5)
+    sim.last_driven()
+    terminal.process.send_signal(signal.SIGCONT)
+    if terminal.expect("Unload", "Next sample") == "Unload":
+        time.sleep(keyboard.HELD_S + 0.1)
+        assert sim.latest()["angle_deg"] > 10 and not sim.latest()["driven"], "a buffered key unloaded it"
+        confirm(terminal, "Next sample")
+    run = Store(tmp_path).list()[0]
     assert run["results"]["failure_torque_nm"] == pytest.approx(240, rel=0.2)
 
     start(sim, terminal)

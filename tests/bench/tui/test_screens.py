@@ -169,6 +169,21 @@ def test_a_closed_page_does_no_more_work(link):
     work(link, shift)
 
 
+def test_a_failure_in_a_stopped_run_and_a_coasting_shaft_are_both_shown(link):
+    async def shift(operator):
+        await start(operator, link)
+        link.say(live() | {"turning": True})
+        view = VIEW | {"status": "aborted", "ended_because": "The guard was opened."}
+        link.say({"kind": "result", "view": view})
+        await operator.see("FAIL (SIM", "STOPPED, but the failure stands. The guard", "STILL TURNING")
+        assert "■ AT REST" not in screen_text(operator.app)
+        link.say(live())
+        await operator.see("■ AT REST", "The machine is stopped")
+        assert "again" not in screen_text(operator.app)
+
+    work(link, shift)
+
+
 def test_an_unconfirmed_stop_is_not_called_stopped(link):
     async def shift(operator):
         await start(operator, link)
