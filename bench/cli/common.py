@@ -117,3 +117,27 @@ def key_values(_context: click.Context, _option: click.Parameter, words: Sequenc
         if not (key.strip() and equals):
             raise click.BadParameter(f"write KEY=VALUE, not {key + equals!r}")
     return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _settings(context: click.Context, option: click.Parameter, words: Sequence[str]) -> dict[str, Any]:
+    return {key: _setting(text) for key, text in key_values(context, option, words).items()}
+
+
+def _setting(text: str) -> Any:
+    """As in a recipe file, but text needs no quotes, and nothing at all removes the key."""
+    import tomllib
+
+    try:
+        return tomllib.loads(f"value = {text}")["value"] if text else None
+    except (ValueError, RecursionError):
+        return text
+
+
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_settings,
+    help='Change a value of the recipe, as "speed=0.3 rpm".',
+)
