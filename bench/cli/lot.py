@@ -1,7 +1,6 @@
 """`rigbench lot`: plan, inspect and decide a delivery."""
 
-from collections import Counter
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +15,19 @@ from bench.cli.common import (
     print_json,
     print_table,
     say,
+    set_option,
     store_option,
     warn,
 )
 from bench.cli.quantity import amount
+from bench.lots import disclosure, rulings
 from bench.lots import lot as lots
+from bench.lots.criteria import Criteria
+from bench.lots.runs import Run
 from bench.lots.scheme import choose
 from bench.lots.tally import Tally, history, tally
 
-_MOST_TRIES = 2
-"""Of one piece in a row of runs that nobody is asked about."""
+_SET_NEEDS_RECIPE = "--set changes a recipe's values. Name the recipe with --recipe."
 
 
 def _percent(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
@@ -83,7 +85,8 @@ def plan(as_json: bool, **given: Any) -> int:
 @click.argument("name")
 @click.option("--supplier", required=True, help="Who delivered it.")
 @click.option("--delivery", default="", help="The delivery note's number, or its date.")
-@click.option("--recipe", metavar="RECIPE", help="Only runs of this recipe count.")
+@click.option("--recipe", metavar="RECIPE", help="Only runs under its present values count.")
+@set_option
 @click.option(
     "--retest",
     type=click.Choice(["worst", "latest"]),
@@ -99,26 +102,30 @@ def new(
     supplier: str,
     delivery: str,
     recipe: str | None,
+    settings: dict[str, Any],
     retest: lots.Retest,
     store: Path,
     as_json: bool,
     **given: Any,
 ) -> int:
-    """Open a lot with its plan, which cannot be changed afterwards."""
+    """Open a lot with its plan and criteria, which cannot be changed afterwards."""
     if given["size"] is None:
         raise InputError("Give the number of pieces in the lot with --size.")
-    lot = lots.Lot(name, supplier, choose(**given), delivery, recipe and _locate(recipe), retest)
-    lots.create(store, lot)
+    if settings and not recipe:
+        raise InputError(_SET_NEEDS_RECIPE)
+    located = recipe and _locate(recipe)
+    lots.create(
+        store, lots.Lot(name, supplier, choose(**given), delivery, located, retest, settings=settings)
+    )
+    lot = lots.load(store, name)
     inform(lot.scheme.describe())
     _show(tally(store, lot), as_json)
     return Exit.DONE
 
 
 def _locate(recipe: str) -> str:
-    from bench.config.recipe import load_recipe
     from protocols import catalogue
 
-    load_recipe(recipe)
     return recipe if recipe in catalogue.recipes() else str(Path(recipe).absolute())
 
 
@@ -126,16 +133,18 @@ def _locate(recipe: str) -> str:
 @click.argument("name")
 @click.option("--rig", required=True, metavar="RIG", help="A rig file, or sim.")
 @click.option("--recipe", metavar="RECIPE", help="If the lot names none, or its file has moved.")
+@set_option
 @click.option("--sample", metavar="ID", help="Test or retest just this piece.")
 @click.option("--count", type=click.IntRange(min=1), help="Pause after this many pieces.")
 @click.option("--operator", metavar="O", help="Who runs the tests.")
-@click.option("--yes", is_flag=True, help="Your word to move: for one piece, or for all on --rig sim.")
+@click.option("--yes", is_flag=True, help="Confirm motion: for one piece, or for all on --rig sim.")
 @click.option("--specimen", metavar="NAME", help="With --rig sim, such as mixed-lot.")
 @store_option
 @json_option
 def run(
     name: str,
     recipe: str | None,
+    settings: dict[str, Any],
     sample: str | None,
     count: int | None,
     operator: str | None,
@@ -147,53 +156,26 @@ def run(
 
     Answer no between two pieces to pause. The same command resumes, on any later day.
     """
-    from bench import api
+    from bench.cli.lot_run import Inspection
     from bench.cli.summary import headline
-    from bench.cli.terminal import Terminal
-    from bench.engine.operator import Prompt
 
-    lot, terminal = lots.load(store, name), Terminal()
-    recipe = _recipe_for(lot, recipe)
-    count = 1 if sample or (given["yes"] and given["rig"] != "sim") else count
-    simulated = _is_simulated(given["rig"])
-    run_piece = partial(api.run, recipe, store=store, person=terminal, observer=terminal.observe, **given)
-    state, tries = tally(store, lot, simulated), Counter[str]()
-    while tries.total() != count and (sample or state.decision == "open"):
-        piece = sample or state.next_sample
-        inform(f"Lot {name}: {state.reason}")
-        if given["yes"] and tries[piece] == _MOST_TRIES:
-            break
-        if not given["yes"] and not terminal.ask(Prompt("offer", f"Test {piece} now? No pauses the lot.")):
-            break
-        labels = {"lot": name, "operator": operator, "supplier": lot.supplier}
-        summary = run_piece(sample=piece, labels=labels)
+    lot = lots.load(store, name)
+    if not (recipe := recipe or lot.recipe):
+        raise InputError("This lot names no recipe. Give one with --recipe, such as bearing-6205.")
+    inspection = Inspection(store, lot, recipe, {**lot.settings, **settings}, operator, given)
+    status = None
+    for summary in inspection.runs(sample, count):
         inform(headline(summary))
-        state = tally(store, lot, simulated)
-        tries[piece] += 1
         if summary["status"] != "completed":
-            _show(state, as_json)
-            return Exit.FAULT
+            status = Exit.FAULT
+            break
         if summary["verdict"] is None:
             raise InputError(f"{recipe} gives no verdict, so it cannot decide a lot. Give it a requirement.")
+    state = inspection.tally()
     if state.decision != "open":
         inform(f"Report: {_write_report(store, state, None)}")
-    return _show(state, as_json)
-
-
-def _is_simulated(rig: str) -> bool:
-    from bench.config.rig import load_rig
-
-    return rig == "sim" or load_rig(Path(rig)).simulated
-
-
-def _recipe_for(lot: lots.Lot, given: str | None) -> str:
-    if given and lot.recipe and Path(given).stem != Path(lot.recipe).stem:
-        raise InputError(
-            f"The lot {lot.name!r} counts only runs of {Path(lot.recipe).stem}. Use that recipe."
-        )
-    if recipe := given or lot.recipe:
-        return recipe
-    raise InputError("This lot names no recipe. Give one with --recipe, such as bearing-6205.")
+    decided = _show(state, as_json)
+    return status or decided
 
 
 @command.command("show")
@@ -201,21 +183,66 @@ def _recipe_for(lot: lots.Lot, given: str | None) -> str:
 @store_option
 @json_option
 def show(name: str, store: Path, as_json: bool) -> int:
-    """A lot's count, its pieces and its decision. Exits with 1 if it is rejected."""
+    """A lot's decision, criteria, pieces and changes. Exits with 1 if it is rejected."""
     state = tally(store, lots.load(store, name))
     status, lot = _show(state, as_json), state.lot
     if as_json:
         return status
     about = {"Supplier": lot.supplier, "Delivery": lot.delivery, "Size": lot.scheme.lot_size}
     about |= {"Recipe": lot.recipe, "Plan": lot.scheme.describe()}
+    say()
     print_table((), [("", name, value) for name, value in about.items() if value])
-    if state.pieces:
-        say()
-        rows = [
-            (p.sample, p.verdict, len(p.runs), (p.deciding or p.runs[-1])["reason"]) for p in state.pieces
-        ]
-        print_table(("Piece", "Verdict", "Runs", "Reason"), [(*row[:3], row[3][:90]) for row in rows])
+    pieces = [
+        (p.sample, p.verdict, len(p.trials), (p.deciding or p.trials[-1]).run.reason[:90])
+        for p in state.pieces
+    ]
+    _table(("Piece", "Verdict", "Runs", "Reason"), pieces)
     return status
+
+
+_signature = options(
+    click.option("--operator", "by", required=True, metavar="O", help="Who decides this."),
+    click.option("--note", required=True, help="The reason."),
+)
+
+
+@command.command("invalidate")
+@click.argument("name")
+@click.argument("run")
+@click.option("--undo", is_flag=True, help="Take the run back in.")
+@_signature
+@store_option
+@json_option
+def invalidate(name: str, run: str, undo: bool, by: str, note: str, store: Path, as_json: bool) -> int:
+    """Take a run out of this lot, even one whose folder is damaged or gone."""
+    lot = lots.load(store, name)
+    rulings.set_validity(store, lot, run, valid=undo, by=by, note=note)
+    _show(tally(store, lot), as_json)
+    return Exit.DONE
+
+
+@command.command("confirm")
+@click.argument("name")
+@click.option("--recipe", metavar="RECIPE", help="In place of the criteria that `lot show` lists.")
+@set_option
+@_signature
+@store_option
+@json_option
+def confirm(
+    name: str, recipe: str | None, settings: dict[str, Any], by: str, note: str, store: Path, as_json: bool
+) -> int:
+    """Confirm the criteria of a lot of format 1, which did not store them."""
+    from bench.config.recipe import load_recipe
+
+    if settings and not recipe:
+        raise InputError(_SET_NEEDS_RECIPE)
+    lot, criteria = (
+        lots.load(store, name),
+        Criteria.of_recipe(load_recipe(recipe, settings)) if recipe else None,
+    )
+    rulings.confirm_criteria(store, lot, criteria, by=by, note=note)
+    _show(tally(store, lot), as_json)
+    return Exit.DONE
 
 
 @command.command("list")
@@ -228,12 +255,19 @@ def list_(supplier: str | None, store: Path, as_json: bool) -> int:
     wanted = [
         lot for lot in lots.every(store, warnings) if (supplier or "").casefold() in lot.supplier.casefold()
     ]
-    found = [tally(store, lot).to_json() for lot in wanted]
+    tallies = [tally(store, lot) for lot in wanted]
+    found = [state.to_json() for state in tallies]
     if as_json:
         print_json({"lots": found, "warnings": warnings})
         return Exit.DONE
     keys = ("lot", "supplier", "delivery", "size", "sample_size", "inspected", "failed", "decision")
-    rows = [[*(each[key] for key in keys), "SIMULATED" * each["simulated"]] for each in found]
+    rows = [
+        [
+            *(each[key] for key in keys),
+            " ".join(["SIMULATED" * state.simulated, *disclosure.qualifiers(state)]),
+        ]
+        for each, state in zip(found, tallies, strict=True)
+    ]
     print_table([*(key.replace("_", " ").capitalize() for key in keys), ""], rows)
     warn(warnings)
     return Exit.DONE
@@ -268,18 +302,34 @@ def _write_report(store: Path, state: Tally, path: Path | None) -> Path:
 
 
 def _show(state: Tally, as_json: bool) -> Exit:
+    """The decision, with all that it depends on."""
     if as_json:
-        keys = ("run_id", "started", "status", "verdict", "reason")
         pieces = [
-            {
-                "sample": p.sample,
-                "verdict": p.verdict,
-                "runs": [{key: r[key] for key in keys} for r in p.runs],
-            }
+            {"sample": p.sample, "verdict": p.verdict, "runs": [_run_json(trial.run) for trial in p.trials]}
             for p in state.pieces
         ]
         print_json({**state.to_json(), "pieces": pieces})
     else:
         say(f"{state.decision.upper()}{' (SIMULATED)' * state.simulated}  {state.lot.name}: {state.reason}")
-        warn(state.warnings)
+        say(f"  Criteria: {state.basis.source}")
+        if state.requirements:
+            print_table((), [("", "", *row) for row in state.requirements])
+        left_out = [(run.run_id, run.verdict, why) for run, why in disclosure.left_out(state)]
+        _table(("Not counted", "Verdict", "Why"), left_out)
+        keys = ("time", "sample", "change", "by", "why")
+        changes = [[each[key] for key in keys] for each in disclosure.changes(state)]
+        _table(("Changed", "Piece", "Change", "By", "Why"), changes)
+        warn(disclosure.cautions(state))
     return Exit.NOT_PASSED if state.decision == "reject" else Exit.DONE
+
+
+def _run_json(run: Run) -> dict[str, Any]:
+    now = {"status": "missing", "verdict": run.verdict, "reason": run.reason}
+    now |= {key: run.summary[key] for key in now if key in run.summary}
+    return {"run_id": run.run_id, "started": run.origin.started, **now}
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    if rows:
+        say()
+        print_table(header, rows)

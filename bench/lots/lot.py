@@ -1,18 +1,25 @@
-"""A lot's file. It is written once, so that a plan cannot be changed to suit the results."""
+"""A lot's file. It is written once, so that plan and criteria cannot be changed to suit the results."""
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+import os
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from analysis.errors import InputError
+from bench.lots.criteria import Criteria
+from bench.lots.log import digest
 from bench.lots.scheme import Scheme
 from bench.store import disk
 from bench.store.folder import now
-from bench.text import slug
+from bench.text import plain, slug
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from pydantic import TypeAdapter
+
+FORMAT = 2
 FOLDER = "lots"
 Retest = Literal["worst", "latest"]
 
@@ -28,30 +35,55 @@ class Lot:
     retest: Retest = "worst"
     """Which of a piece's verdicts counts."""
     created: str = field(default_factory=now)
+    settings: dict[str, Any] = field(default_factory=dict)
+    """The changes to the recipe with which the lot was opened, as `load_recipe` takes them."""
+    criteria: Criteria | None = None
+    """None if it was opened with no recipe, or in format 1."""
+    format: int = FORMAT
 
 
 def path_of(store: Path, name: str) -> Path:
     """The digest keeps apart names that differ only in case or punctuation."""
-    digest = hashlib.sha256(name.encode("utf-8", "backslashreplace")).hexdigest()[:8]
-    return store / FOLDER / f"{slug(name)}-{digest}.json"
+    mark = hashlib.sha256(name.encode("utf-8", "backslashreplace")).hexdigest()[:8]
+    return store / FOLDER / f"{slug(name)}-{mark}.json"
 
 
 def create(store: Path, lot: Lot) -> Path:
     if not lot.name.strip() or not lot.supplier.strip():
         raise InputError("A lot needs a name and a supplier.")
-    path = path_of(store, lot.name)
-    if path.exists():
+    if lot.recipe and not lot.criteria:
+        from bench.config.recipe import load_recipe
+
+        lot = replace(lot, criteria=Criteria.of_recipe(load_recipe(lot.recipe, lot.settings)))
+    path, content = path_of(store, lot.name), {"format": FORMAT} | plain(asdict(lot))
+    if not publish(path, disk.encode(content | {"checksum": digest(content)}, indent=2)):
         raise InputError(
             f"The lot {lot.name!r} exists already. Go on with `rigbench lot run`, or use another name."
         )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    disk.write_json(path, {"format": FORMAT, **asdict(lot)})
     return path
+
+
+def publish(path: Path, content: bytes) -> bool:
+    """Make a file unless it exists. Of stations that try at once, one succeeds, and no lock is needed."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".draft-{os.urandom(4).hex()}")
+    disk.replace_file(draft, content)
+    try:
+        try:
+            os.link(draft, path)
+        except OSError:  # Some file systems have no links. There the file is empty for a moment.
+            path.touch(exist_ok=False)
+            disk.rename(draft, path)
+    except FileExistsError:
+        return False
+    finally:
+        draft.unlink(missing_ok=True)
+    return True
 
 
 def find(store: Path, name: str) -> Lot | None:
     path = path_of(store, name)
-    return _read(path) if path.is_file() else None
+    return read(path) if path.is_file() else None
 
 
 def load(store: Path, name: str) -> Lot:
@@ -67,19 +99,26 @@ def every(store: Path, warnings: list[str]) -> list[Lot]:
     lots = []
     for path in (store / FOLDER).glob("*.json"):
         try:
-            lots.append(_read(path))
+            lots.append(read(path))
         except InputError as error:
             warnings.append(str(error))
     return sorted(lots, key=lambda lot: lot.created)
 
 
-def _read(path: Path) -> Lot:
+@cache
+def _adapter() -> "TypeAdapter[Lot]":
     from pydantic import TypeAdapter
 
+    return TypeAdapter(Lot)
+
+
+def read(path: Path) -> Lot:
     try:
         content = json.loads(path.read_bytes())
         if content["format"] <= FORMAT:
-            lot = TypeAdapter(Lot).validate_python(content)
+            if content["format"] > 1 and content.pop("checksum") != digest(content):
+                raise ValueError("its checksum does not fit")
+            lot = _adapter().validate_python(content)
             lot.scheme.plan  # noqa: B018 - it checks the numbers
             return lot
     except (ValueError, KeyError, TypeError, RecursionError) as error:

@@ -1,30 +1,26 @@
-"""Where a lot stands. It is worked out afresh from the runs, so there is no state to lose in a pause."""
+"""Where a lot stands. It is worked out afresh from its runs and its log, so a pause loses nothing."""
 
+import platform
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from analysis.outcome import Verdict
+from analysis.errors import InputError
 from analysis.sampling import Decision, defective_interval
+from bench.lots import disclosure
 from bench.lots import lot as lots
+from bench.lots.basis import Basis, basis_of
+from bench.lots.log import Log
 from bench.lots.lot import Lot
-from bench.store.store import Filter, Store
+from bench.lots.pieces import Piece, Trial, pieces_of
+from bench.lots.reservations import Reservation
+from bench.lots.runs import Run, gather
 
-Run = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Piece:
-    sample: str
-    runs: list[Run]
-    """Every one, oldest first."""
-    deciding: Run | None
-    """The run whose verdict counts. None while no run has a verdict."""
-
-    @property
-    def verdict(self) -> Verdict | None:
-        return self.deciding["verdict"] if self.deciding else None
+_WORST_FIRST = {"fail": 0, "inconclusive": 1}
 
 
 @dataclass(frozen=True)
@@ -33,27 +29,74 @@ class Tally:
     pieces: list[Piece]
     """In the order of their first runs."""
     simulated: bool
-    warnings: list[str]
+    basis: Basis
+    log: Log
+    other_kind: list[Run]
+    """The simulated runs of a real lot, or the other way round."""
+
+    @cached_property
+    def sample(self) -> list[Piece]:
+        """The first pieces to get a verdict, as many as the plan asks for. Later ones cannot dilute them.
+
+        One that did not pass keeps the place that it has had, whatever turns up with an earlier date.
+        """
+
+        def rank(piece: Piece) -> tuple[int, str]:
+            held = any(trial.run.run_id in self._sampled for trial in piece.trials)
+            return _WORST_FIRST.get(str(piece.verdict), 2) if held else 2, self._arrival(piece)
+
+        judged = sorted((piece for piece in self.pieces if piece.verdict), key=rank)
+        return sorted(judged[: self.lot.scheme.sample_size], key=self._arrival)
+
+    @cached_property
+    def _sampled(self) -> set[str]:
+        return {entry["run_id"] for entry in self.log.of("sampled")}
+
+    def _arrival(self, piece: Piece) -> str:
+        return min(t.run.joined(self.lot.name) for t in piece.trials if t.run.verdict or t.standing)
+
+    @cached_property
+    def unresolved(self) -> list[Piece]:
+        """Pieces that are not counted as failed, but may be failures within the sample."""
+        last = max(map(self._arrival, self.sample), default="")
+        return [
+            piece
+            for piece in self.pieces
+            if (trials := piece.having("unresolved"))
+            and piece.verdict != "fail"
+            and (
+                not self.complete
+                or self._arrival(piece) <= last
+                or any(trial.run.run_id in self._sampled for trial in trials)
+            )
+        ]
 
     @property
-    def sample(self) -> list[Piece]:
-        """The first pieces to get a verdict, as many as the plan asks for. Later ones cannot dilute them."""
-        judged = [piece for piece in self.pieces if piece.verdict]
-        judged.sort(key=lambda piece: next(run["started"] for run in piece.runs if run["verdict"]))
-        return judged[: self.lot.scheme.sample_size]
+    def damaged_entries(self) -> list[str]:
+        """Of the log. Each may have been all that was left of a failure."""
+        valid = {entry["run_id"]: entry["valid"] for entry in self.log.of("validity")}
+        return sorted(name for name in self.log.damaged if valid.get(name, True))
 
     @property
     def inspected(self) -> int:
         return len(self.sample)
 
     @property
+    def complete(self) -> bool:
+        return self.inspected == self.lot.scheme.sample_size
+
+    @property
     def failed(self) -> int:
         return sum(piece.verdict == "fail" for piece in self.sample)
 
     @property
+    def _inconclusive(self) -> list[Piece]:
+        return [piece for piece in self.sample if piece.verdict == "inconclusive"]
+
+    @property
     def to_retest(self) -> list[str]:
         """Inconclusive pieces keep their place, or a doubtful one could be swapped for a good one."""
-        return [piece.sample for piece in self.sample if piece.verdict == "inconclusive"]
+        return [piece.sample for piece in self._inconclusive]
 
     @property
     def passed(self) -> int:
@@ -61,30 +104,51 @@ class Tally:
 
     @property
     def decision(self) -> Decision:
-        """Taken only when it is the same however the inconclusive pieces turn out."""
-        plan, doubtful = self.lot.scheme.plan, len(self.to_retest)
-        best = plan.decide(self.passed + doubtful, self.failed)
-        return best if best == plan.decide(self.passed, self.failed + doubtful) else "open"
+        """A lot is accepted only if it would be with every doubtful piece a failure."""
+        allowed = self.lot.scheme.accept
+        if self.failed > allowed:
+            return "reject"
+        doubtful = len({*self._inconclusive, *self.unresolved})
+        certain = not (self.basis.doubt or self.damaged_entries)
+        return "accept" if self.complete and certain and self.failed + doubtful <= allowed else "open"
 
     @property
     def reason(self) -> str:
+        """The count, and in short whatever the decision leaves out or depends on."""
         scheme = self.lot.scheme
         counts = f"{self.inspected} of {scheme.sample_size} inspected, {self.failed} failed"
-        retest = f" Inconclusive, to retest: {', '.join(self.to_retest)}." if self.to_retest else ""
-        return f"{counts}, {scheme.accept} allowed.{retest}"
+        return " ".join([f"{counts}, {scheme.accept} allowed.", *disclosure.qualifiers(self)])
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return disclosure.warnings(self)
+
+    @property
+    def requirements(self) -> list[tuple[str, str]]:
+        return self.basis.criteria.rows() if self.basis.criteria else []
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [trial for piece in self.pieces for trial in piece.trials]
+
+    def reservation(self, sample: str) -> Reservation:
+        runs = sum(trial.run.origin.sample == sample for trial in self.trials)
+        return Reservation(self.log.path, self.simulated, sample, runs)
 
     @property
     def next_sample(self) -> str:
-        """A piece that the bench failed to measure; else a new one; else one that is inconclusive."""
-        if self.inspected >= self.lot.scheme.sample_size and self.to_retest:
-            return min(
-                (piece for piece in self.sample if piece.verdict == "inconclusive"),
-                key=lambda piece: len(piece.runs),
-            ).sample
-        used = {piece.sample for piece in self.pieces}
-        fresh = (name for n in count(len(used) + 1) if (name := f"{self.lot.name}-{n:03d}") not in used)
-        unjudged = (piece.sample for piece in self.pieces if piece.verdict is None)
-        return next(unjudged, None) or next(fresh)
+        """One that this PC failed to measure; else a new one; else, in a full sample, an inconclusive one."""
+        if self.complete:
+            again = sorted(self._inconclusive, key=lambda piece: len(piece.trials))
+        else:
+            tested = {piece.sample for piece in self.pieces if piece.tested}
+            again = [piece for piece in self.pieces if piece.sample not in tested and is_here(piece)]
+        used = {name for t in self.trials for name in (t.run.sample, t.run.origin.sample)}
+        fresh = (
+            name for n in count(len(self.pieces) + 1) if (name := f"{self.lot.name}-{n:03d}") not in used
+        )
+        idle = (piece.sample for piece in again if not any(trial.run.running for trial in piece.trials))
+        return next(name for names in (idle, fresh) for name in names if not self.reservation(name).taken)
 
     def to_json(self) -> dict[str, Any]:
         lot, decided = self.lot, self.passed + self.failed
@@ -105,34 +169,32 @@ class Tally:
             "passed": self.passed,
             "failed": self.failed,
             "to_retest": self.to_retest,
+            "unresolved": [piece.sample for piece in self.unresolved],
             "defective_interval_percent": defective_interval(self.failed, decided) if decided else None,
+            **disclosure.to_json(self),
             "warnings": self.warnings,
         }
 
 
-def tally(store: Path, lot: Lot, simulated: bool | None = None) -> Tally:
-    """Counts the runs that carry the lot's name: the real ones or, failing those, the simulated."""
-    runs, warnings = Store(store).list(Filter(lot=lot.name))[::-1], []
+def is_here(piece: Piece) -> bool:
+    """Whether its last run was made at this PC."""
+    return piece.trials[-1].run.origin.station in (None, platform.node())
+
+
+def tally(store: Path, lot: Lot, simulated: bool | None = None, log: Log | None = None) -> Tally:
+    """Counts the real runs or, failing those, the simulated. It adds what it sees to the lot's log."""
+    log = log or Log(lots.path_of(store, lot.name))
+    runs = gather(store, lot, log)
     if simulated is None:
-        simulated = bool(runs) and all(run["simulated"] for run in runs)
-    kept = [run for run in runs if run["simulated"] == simulated]
-    if len(kept) < len(runs):
-        warnings.append(
-            f"{len(runs) - len(kept)} {'real' if simulated else 'simulated'} runs are not counted."
-        )
-    if lot.recipe:
-        wanted, before = Path(lot.recipe).stem, len(kept)
-        kept = [run for run in kept if run["recipe"] == wanted]
-        if len(kept) < before:
-            warnings.append(f"{before - len(kept)} runs with another recipe than {wanted} are not counted.")
-    by_sample: dict[str, list[Run]] = {}
-    for run in kept:
-        by_sample.setdefault(run["sample"], []).append(run)
-    pieces = [Piece(name, its, _deciding(its, lot.retest)) for name, its in by_sample.items()]
-    found = Tally(lot, pieces, simulated, warnings)
-    if (extra := sum(piece.verdict is not None for piece in pieces) - found.inspected) > 0:
-        failed = sum(piece.verdict == "fail" for piece in pieces) - found.failed
-        warnings.append(f"{extra} pieces beyond the plan's sample are not counted; {failed} of them failed.")
+        simulated = bool(runs) and all(run.origin.simulated for run in runs)
+    kept = [run for run in runs if run.origin.simulated == simulated]
+    basis = basis_of(lot, kept, log)
+    others = [run for run in runs if run.origin.simulated != simulated]
+    found = Tally(lot, pieces_of(kept, lot, basis.criteria), simulated, basis, log, others)
+    for piece in (*found.sample, *found.unresolved):
+        for trial in piece.trials:
+            if trial.standing not in (None, "pass"):
+                log.note("sampled", run_id=trial.run.run_id)
     return found
 
 
@@ -142,6 +204,13 @@ def tally_of(store: Path, name: str, simulated: bool | None = None) -> Tally | N
     return tally(store, lot, simulated) if lot else None
 
 
+def refresh(store: Path, names: Iterable[str | None]) -> None:
+    """Have these lots log their runs as they are now. Trouble with a lot is left for `lot show` to report."""
+    for name in filter(None, set(names)):
+        with suppress(InputError, OSError):
+            tally_of(store, name)
+
+
 def history(store: Path, current: Tally) -> list[Tally]:
     """The supplier's lots that have been begun, this one among them, oldest first."""
 
@@ -149,12 +218,5 @@ def history(store: Path, current: Tally) -> list[Tally]:
         return " ".join(lot.supplier.casefold().split())
 
     same = (lot for lot in lots.every(store, current.warnings) if key(lot) == key(current.lot))
-    tallies = (tally(store, lot, current.simulated) for lot in same)
-    return [each for each in tallies if each.inspected or each.lot.name == current.lot.name]
-
-
-def _deciding(runs: list[Run], rule: lots.Retest) -> Run | None:
-    judged = [run for run in reversed(runs) if run["verdict"]]
-    clear = [run for run in judged if run["verdict"] != "inconclusive"]
-    failed = [run for run in clear if run["verdict"] == "fail" and rule == "worst"]
-    return next(iter(failed or clear or judged), None)
+    tallies = (current if lot == current.lot else tally(store, lot, current.simulated) for lot in same)
+    return [each for each in tallies if each.inspected or each is current]

@@ -1,4 +1,4 @@
-"""The lot report: the decision, each piece, distributions, the operating curve and the supplier's history."""
+"""The lot report: the decision, what it rests on, distributions, the OC curve and the supplier's history."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,20 +10,26 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.bearing.levels import BANDS
 from analysis.sampling import defective_interval
+from bench.lots import disclosure
+from bench.lots.pieces import Piece, Trial
 from bench.lots.scheme import Scheme
-from bench.lots.tally import Piece, Run, Tally
+from bench.lots.tally import Tally
 from bench.reports import plots
 from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
 from bench.reports.results import UNKNOWN, number
 
 _VERDICTS = {"accept": "accepted", "reject": "rejected", "open": "open"}
 _RETESTS = {"worst": "a failure stands", "latest": "the latest pass or fail counts"}
+_MINUTE = "%Y-%m-%d %H:%M"
 
 
 def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
     lot = tally.lot
     sections = [
         Section("Delivery", [Facts(_facts(tally))]),
+        Section("Acceptance criteria", _criteria(tally)),
+        Section("Runs that are not counted", _left_out(tally)),
+        Section("Changes to the record", _changes(tally)),
         Section("Distributions", _distributions(tally)),
         Section("Sampling plan", _plan(lot.scheme)),
         Section(f"History of {lot.supplier}", _history(history)),
@@ -41,7 +47,7 @@ def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
 
 
 def _local(moment: str, form: str = "%Y-%m-%d") -> str:
-    return datetime.fromisoformat(moment).astimezone().strftime(form)
+    return datetime.fromisoformat(moment).astimezone().strftime(form) if moment else UNKNOWN
 
 
 def _share(failed: int, decided: int) -> str:
@@ -65,8 +71,26 @@ def _facts(tally: Tally) -> list[tuple[str, str]]:
     ]
 
 
+def _criteria(tally: Tally) -> list[Block]:
+    source = Text(f"Only runs under these values count. Source: {tally.basis.source}.")
+    return [source, Facts(tally.requirements)] if tally.requirements else [source]
+
+
+def _left_out(tally: Tally) -> list[Block]:
+    rows = [(run.sample, run.run_id, number(run.verdict), why) for run, why in disclosure.left_out(tally)]
+    return [Table(("Piece", "Run", "Verdict", "Why"), rows)] if rows else []
+
+
+def _changes(tally: Tally) -> list[Block]:
+    rows = [
+        [_local(each["time"], _MINUTE), *(each[key] or UNKNOWN for key in ("run_id", "change", "by", "why"))]
+        for each in disclosure.changes(tally)
+    ]
+    return [Table(("When", "Run", "Change", "By", "Why"), rows)] if rows else []
+
+
 def _distributions(tally: Tally) -> list[Block]:
-    results = [piece.deciding["results"] for piece in tally.sample if piece.deciding]
+    results = [piece.deciding.run.summary.get("results", {}) for piece in tally.sample if piece.deciding]
     measured = [each for each in results if all((each.get("band_velocity_um_s") or {0: None}).values())]
     if not measured:
         return []
@@ -91,7 +115,7 @@ def _distributions(tally: Tally) -> list[Block]:
     axes[0].set_ylabel("Bearings")
     return [
         Plot(drawing, "Each bearing's worst position. Red is the limit."),
-        Table(("Band, µm/s", "Least", "Median", "Most", "Mean", "SD", "Limit"), rows),
+        Table(("Band, µm/s", "Min", "Median", "Max", "Mean", "SD", "Limit"), rows),
         Facts([("Classes", _counts(measured, "vibration_class")), ("Defects", _counts(measured, "defect"))]),
     ]
 
@@ -122,7 +146,7 @@ def _plan(scheme: Scheme) -> list[Block]:
             risk = figures[f"{who}_risk_percent"]
             facts.append((f"{who.capitalize()}'s risk at the {name}", f"{risk:.2f} %"))
     whole = " The lot holds whole pieces: the risks are at the point below the AQL and above the LQ." * few
-    curve = Plot(drawing, f"The plan's operating curve ({figures['distribution']}).{whole}")
+    curve = Plot(drawing, f"The plan's operating curve (OC curve, {figures['distribution']}).{whole}")
     return [Text(scheme.describe()), curve, *([Facts(facts)] if facts else [])]
 
 
@@ -150,33 +174,29 @@ def _history(history: Sequence[Tally]) -> list[Block]:
 
 
 def _pieces(tally: Tally) -> list[Block]:
-    counted = {piece.sample for piece in tally.sample}
-    rows = [_run_row(piece, run, piece.sample in counted) for piece in tally.pieces for run in piece.runs]
+    rows = [_run_row(piece, trial, piece in tally.sample) for piece in tally.pieces for trial in piece.trials]
     if not rows:
         return [Text("None has been inspected yet.")]
     header = ("Piece", "Tested", "Verdict", "Counts", "Class", "Defect", "Low / medium / high, µm/s")
-    if not any(run["protocol"] == "bearing" for piece in tally.pieces for run in piece.runs):
+    runs = [trial.run for trial in tally.trials]
+    if not any(run.summary.get("protocol") == "bearing" for run in runs):
         rows = [row[:4] for row in rows]
     blocks: list[Block] = [Table(header[: len(rows[0])], rows, "Every run, retests included.")]
-    reasons = [
-        (piece.sample, run["run_id"], run["reason"])
-        for piece in tally.pieces
-        for run in piece.runs
-        if run["verdict"] != "pass"
-    ]
+    reasons = [(run.sample, run.run_id, run.reason) for run in runs if run.verdict != "pass"]
     return blocks + (
         [Table(("Piece", "Run", "Reason"), reasons, "Runs that did not pass.")] if reasons else []
     )
 
 
-def _run_row(piece: Piece, run: Run, counted: bool) -> list[str]:
-    results = run["results"]
+def _run_row(piece: Piece, trial: Trial, counted: bool) -> list[str]:
+    run = trial.run
+    results = run.summary.get("results", {})
     bands = results.get("band_velocity_um_s") or {}
     return [
-        piece.sample,
-        _local(run["started"], "%Y-%m-%d %H:%M"),
-        run["verdict"] or (run["status"] if run["valid"] else "marked invalid"),
-        number(counted and run is piece.deciding),
+        piece.sample + " (retest)" * bool(trial.repeats),
+        _local(run.origin.started, _MINUTE),
+        "marked invalid" if run.invalidated else run.verdict or run.summary.get("status", "missing"),
+        number(counted and trial is piece.deciding),
         number(results.get("vibration_class")),
         number(results.get("defect")),
         " / ".join(number(bands.get(band), 3) for band in BANDS),

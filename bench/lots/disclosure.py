@@ -1,0 +1,154 @@
+"""Whatever a lot's decision leaves out or depends on, in the words that every front end prints."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from bench.lots.runs import Run
+
+if TYPE_CHECKING:
+    from bench.lots.tally import Tally
+
+_MOST_NAMES = 5
+
+
+def left_out(tally: "Tally") -> list[tuple[Run, str]]:
+    """Each run that is not counted, and why."""
+    found = [(run, "it is real" if tally.simulated else "it is simulated") for run in tally.other_kind]
+    for piece in tally.pieces:
+        for trial in piece.trials:
+            if trial.standing in (None, "unresolved"):
+                found.append((trial.run, trial.remark))
+            elif piece not in tally.sample:
+                found.append((trial.run, f"it is beyond the plan's sample (verdict: {trial.standing})"))
+    return found
+
+
+def changes(tally: "Tally") -> list[dict[str, Any]]:
+    """Every amendment, later analysis and ruling: `time`, `by`, `change`, `why`, `run_id`, `sample`."""
+    runs = {trial.run.run_id: trial.run for trial in tally.trials}
+    found = [{**each, "run_id": r.run_id, "sample": r.sample} for r in runs.values() for each in r.changes]
+    for entry in (*tally.log.of("validity"), *tally.log.of("confirmed")):
+        what = {True: "valid again in this lot", False: "invalidated in this lot", None: "criteria confirmed"}
+        run_id = entry.get("run_id")
+        about = {"run_id": run_id, "sample": runs[run_id].sample if run_id in runs else None}
+        change = what[entry.get("valid")]
+        found.append(
+            {"time": entry["time"], "by": entry["by"], "change": change, "why": entry["note"], **about}
+        )
+    return sorted(found, key=lambda each: each["time"])
+
+
+def qualifiers(tally: "Tally") -> Iterator[str]:
+    """Short sentences, for the line that gives the decision."""
+    counted = _counted(tally)
+    if tally.to_retest:
+        yield f"Inconclusive, to retest: {', '.join(tally.to_retest)}."
+    if tally.unresolved:
+        yield f"Unresolved: {_names([piece.sample for piece in tally.unresolved])}."
+    if tally.basis.doubt:
+        yield "The criteria are not confirmed."
+    if tally.damaged_entries:
+        yield "The lot's log is damaged."
+    for text, noun, number in (
+        ("Checklist items not checked on {}.", "piece", sum(map(_skipped_a_check, counted))),
+        ("Calibration overdue for {}.", "piece", sum(map(_overrode_calibration, counted))),
+        ("Warnings on {}.", "piece", sum(bool(run.summary.get("warnings")) for run in counted)),
+        ("{} not counted.", "run", len(left_out(tally))),
+        ("{} on record.", "change", len(changes(tally))),
+    ):
+        if number:
+            yield text.format(f"{number} {noun}{'s' * (number > 1)}")
+
+
+def cautions(tally: "Tally") -> list[str]:
+    """The warnings, for a page that lists the runs left out by itself."""
+    return [*_obstacles(tally), *_of_counted_runs(tally)]
+
+
+def warnings(tally: "Tally") -> list[str]:
+    return [*cautions(tally), *_of_runs_left_out(tally)]
+
+
+def to_json(tally: "Tally") -> dict[str, Any]:
+    basis = tally.basis
+    about = {"source": basis.source, "doubt": basis.doubt or None}
+    return {
+        "criteria": basis.criteria and asdict(basis.criteria) | about,
+        "left_out": [
+            {"run_id": run.run_id, "sample": run.sample, "verdict": run.verdict, "why": why}
+            for run, why in left_out(tally)
+        ],
+        "changes": changes(tally),
+    }
+
+
+def _counted(tally: "Tally") -> list[Run]:
+    return [piece.deciding.run for piece in tally.sample if piece.deciding]
+
+
+def _skipped_a_check(run: Run) -> bool:
+    rows = run.summary.get("results", {}).get("checklist")
+    return isinstance(rows, list) and any(
+        isinstance(r, dict) and r.get("result") == "not checked" for r in rows
+    )
+
+
+def _overrode_calibration(run: Run) -> bool:
+    return bool(run.folder and run.folder.meta.get("calibration_override"))
+
+
+def _names(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def _obstacles(tally: "Tally") -> Iterator[str]:
+    """What stands in the way of acceptance, each with its fix."""
+    if tally.basis.doubt:
+        yield (
+            f"The lot is of format 1, which did not store its criteria, and {tally.basis.doubt}. "
+            "It cannot be accepted until they are confirmed with `rigbench lot confirm`."
+        )
+    for name in tally.damaged_entries:
+        yield (
+            f"{tally.log.path / name} is damaged, and may have recorded a failure. "
+            f"Restore it, or give its name to `rigbench lot invalidate`."
+        )
+    for piece in tally.unresolved:
+        for trial in piece.having("unresolved"):
+            fix = "Restore it" if trial.run.damage else "Run `rigbench report` on it"
+            fix = f"{fix}, or use" if trial.run.unread else "To take it out, use"
+            advice = "" if trial.run.running else f" {fix} `rigbench lot invalidate`."
+            yield f"{piece.sample} ({trial.run.run_id}) may be a failure of this lot: {trial.remark}.{advice}"
+
+
+def _of_counted_runs(tally: "Tally") -> Iterator[str]:
+    for piece in tally.sample:
+        if (trial := piece.deciding) and trial.remark:
+            stands = f"The verdict {trial.standing} of {piece.sample} ({trial.run.run_id}) stands"
+            yield f"{stands} until it is invalidated with a name and a reason, although {trial.remark}."
+    for name, times in Counter(piece.sample for piece in tally.sample).items():
+        if times > 1:
+            yield f"{times} different pieces have the ID {name}. Each is counted."
+    alike: dict[str, dict[str, list[str]]] = {}
+    for run in _counted(tally):
+        for text in run.summary.get("warnings", []):
+            alike.setdefault(re.sub(r"\d+", "", text), {}).setdefault(text, []).append(run.sample)
+    for texts in alike.values():
+        for text, names in list(texts.items())[:_MOST_NAMES]:
+            yield f"{_names(names)}: {text}"
+        if rest := [name for names in list(texts.values())[_MOST_NAMES:] for name in names]:
+            yield f"{_names(rest)}: the same, with other figures."
+
+
+def _of_runs_left_out(tally: "Tally") -> Iterator[str]:
+    told = {trial.run.run_id for piece in tally.unresolved for trial in piece.having("unresolved")}
+    by_reason: dict[str, list[str]] = {}
+    for run, why in left_out(tally):
+        if run.run_id not in told:
+            by_reason.setdefault(why, []).append(run.sample)
+    for why, names in by_reason.items():
+        yield f"A run of {_names(names)} is not counted: {why}."

@@ -1,0 +1,74 @@
+"""A lot's own record of what it has seen, which outlives a damaged or deleted run.
+
+Each entry is a file that is named by its checksum and never changes. So stations write side by side
+without locks, the same entry twice is one entry, and two logs are merged by copying.
+"""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from analysis.errors import InputError
+from bench.store import disk
+from bench.store.folder import now
+from bench.text import plain
+
+Entry = dict[str, Any]
+Kind = Literal["run", "sampled", "validity", "migrated", "confirmed"]
+"""run: a run as it was seen. sampled: a run that did not pass had a place in the sample. validity: a person
+took a run out of the lot, or back in. migrated and confirmed: the criteria of a lot of format 1."""
+
+
+class Log:
+    def __init__(self, lot_file: Path, write: bool = True) -> None:
+        self.path, self._write = lot_file.with_suffix(".log"), write
+        self.entries: dict[str, Entry] = {}
+        """By their files' names."""
+        self.damaged: set[str] = set()
+        for path in sorted(self.path.glob("*.json")):
+            with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+                if _name(entry := json.loads(path.read_bytes())) == path.name:
+                    self.entries[path.name] = entry
+                    continue
+            self.damaged.add(path.name)
+
+    def of(self, kind: Kind) -> list[Entry]:
+        """Those that a person signed come oldest first."""
+        found = (entry for entry in self.entries.values() if entry["kind"] == kind)
+        return sorted(found, key=lambda entry: entry.get("time", ""))
+
+    def note(self, kind: Kind, **content: Any) -> None:
+        """For what can be worked out again: in a read-only store it lasts only as long as this object."""
+        with suppress(OSError):
+            self.add({"kind": kind, **content})
+
+    def sign(self, kind: Kind, by: str, note: str, **content: Any) -> None:
+        """A person's decision."""
+        if not (by.strip() and note.strip()):
+            raise InputError("Give your name with --operator, and the reason with --note.")
+        try:
+            self.add({"kind": kind, "time": now(), "by": by, "note": note, **content})
+        except OSError as error:
+            raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from error
+
+    def add(self, entry: Entry) -> bool:
+        """Whether it is new. It takes the place of a damaged copy of itself."""
+        entry = plain(entry)
+        if (name := _name(entry)) in self.entries:
+            return False
+        self.entries[name] = entry
+        self.damaged.discard(name)
+        if self._write:
+            self.path.mkdir(parents=True, exist_ok=True)
+            disk.write_json(self.path / name, entry)
+        return True
+
+
+def digest(content: Any) -> str:
+    """Of the values, so that it does not depend on a file's layout or line ends."""
+    return disk.checksum(json.dumps(content, sort_keys=True).encode())[:16]
+
+
+def _name(entry: Entry) -> str:
+    return f"{entry['kind']}-{digest(entry)}.json"

@@ -1,0 +1,216 @@
+"""All that is known of a lot's runs: what their folders hold now, and what the lot's log has seen."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from analysis.outcome import Verdict
+from bench.lots.criteria import Criteria
+from bench.lots.log import Entry, Log, digest
+from bench.lots.lot import Lot
+from bench.store.folder import HISTORY, META, RunFolder
+from bench.store.store import Store
+
+RETEST_OF, SAME_ID_AS = "retest_of", "same_id_as"
+"""Labels that a run gets at its start. The first holds the run that it repeats, or None for a new piece.
+The second holds a run whose ID it took although nobody said that it is the same piece."""
+_FIRST_RESULTS = "results.json"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a run recorded itself, which no amendment changes."""
+
+    sample: str
+    lot: str | None
+    started: str
+    ended: str | None
+    station: str | None
+    rig: str | None
+    simulated: bool
+    imported: bool
+    links: dict[str, str | None]
+    """Its labels `RETEST_OF` and `SAME_ID_AS`. Runs of earlier releases have neither."""
+
+
+@dataclass
+class Run:
+    run_id: str
+    views: list[Entry]
+    """The run as it has been seen at different times, the present view first."""
+    folder: RunFolder | None
+    summary: dict[str, Any]
+    """Empty if the folder is gone."""
+    rulings: list[Entry]
+    """The log's entries on its validity in this lot."""
+
+    @cached_property
+    def _soundest(self) -> Entry:
+        return max(self.views, key=lambda view: view["sound"])
+
+    @cached_property
+    def origin(self) -> Origin:
+        return Origin(**self._soundest["origin"])
+
+    @cached_property
+    def criteria(self) -> Criteria | None:
+        """None if they were lost with run.json."""
+        return Criteria(**self._soundest["criteria"]) if self._soundest["sound"] else None
+
+    @cached_property
+    def analyses(self) -> list[Entry]:
+        return self._joined("analyses")
+
+    @cached_property
+    def amendments(self) -> list[Entry]:
+        return self._joined("amendments")
+
+    @cached_property
+    def changes(self) -> list[Entry]:
+        return self._joined("changes")
+
+    def _joined(self, key: str) -> list[Entry]:
+        fullest_first = sorted((view[key] for view in self.views), key=len, reverse=True)
+        once = {digest(entry): entry for entries in fullest_first for entry in entries}
+        return sorted(once.values(), key=lambda entry: entry["time"])
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """A failure, if any analysis found one. Else the latest analysis's verdict."""
+        return self._decisive.get("verdict")
+
+    @property
+    def reason(self) -> str:
+        return str(self._decisive["reason"] if self.verdict else self.summary.get("reason", ""))
+
+    @cached_property
+    def _decisive(self) -> Entry:
+        failures = [each for each in self.analyses if each["verdict"] == "fail"]
+        return (failures or self.analyses or [{}])[-1]
+
+    @property
+    def unread(self) -> bool:
+        """Whether it has, or should have, results that the lot has never been able to read."""
+        read = {name for view in self.views for name in view["read"]}
+        return any(name not in read for view in self.views for name in view["unread"])
+
+    @property
+    def running(self) -> bool:
+        return self.summary.get("status") == "running"
+
+    @property
+    def damage(self) -> list[str]:
+        return list(self.summary["damage"]) if self.folder else ["its folder is missing"]
+
+    @cached_property
+    def invalidated(self) -> bool:
+        """With a name and a reason, in a record that can be trusted."""
+        if self.rulings and not self.rulings[-1]["valid"]:
+            return True
+        marks = [entry for entry in _trusted(self.amendments, self.damage) if "valid" in entry]
+        return bool(marks and not marks[-1]["valid"] and is_signed(marks[-1]))
+
+    def relabellings(self, name: str) -> list[Entry]:
+        return [entry for entry in self.amendments if name in entry.get("labels", {})]
+
+    def label(self, name: str, *, signed: bool = False) -> Any:
+        """`sample` or `lot` as it is now, or as it would be without the changes that nobody signed."""
+        changes = [entry for entry in self.relabellings(name) if is_signed(entry) or not signed]
+        return changes[-1]["labels"][name] if changes else getattr(self.origin, name)
+
+    @cached_property
+    def sample(self) -> str:
+        return str(self.label("sample"))
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        """A change that nobody signed does not part a run from the others of its piece."""
+        return self.sample, str(self.label("sample", signed=True))
+
+    def joined(self, lot: str) -> str:
+        """When it came into the lot. An import or a new label cannot put it ahead of earlier pieces."""
+        origin = self.origin
+        moves = [entry["time"] for entry in self.relabellings("lot") if entry["labels"]["lot"] == lot]
+        if origin.lot != lot and moves:
+            return str(moves[0])
+        return origin.ended if origin.imported and origin.ended else origin.started
+
+
+def is_signed(entry: Entry) -> bool:
+    return all((entry.get(key) or "").strip() for key in ("by", "note"))
+
+
+def gather(store: Path, lot: Lot, log: Log) -> list[Run]:
+    """Every run that is or was in the lot, or may have been, oldest first. What is new goes into the log."""
+    present: dict[str, tuple[RunFolder, dict[str, Any], Entry]] = {}
+    views: dict[str, list[Entry]] = {}
+    logged = {entry["run_id"] for entry in log.of("run")}
+    for folder in Store(store).of_lot(lot.name):
+        summary = folder.summary()
+        view, run_id = _view(folder, summary), folder.run_id
+        belongs = lot.name in folder.lots() or run_id in logged
+        if not (belongs or _may_be_a_failure_of(lot, view)):
+            continue
+        if belongs and summary["status"] != "running":
+            log.note("run", **view)
+        views.setdefault(run_id, []).append(view)
+        if run_id not in present or present[run_id][1]["damage"]:  # Of two copies, the sound one is shown.
+            present[run_id] = folder, summary, view
+    for entry in log.of("run"):
+        views.setdefault(entry["run_id"], []).append(entry)
+    rulings, runs = log.of("validity"), []
+    for run_id, seen in views.items():
+        found, summary, _ = present.get(run_id, (None, {}, None))
+        runs.append(Run(run_id, seen, found, summary, [e for e in rulings if e["run_id"] == run_id]))
+    return sorted(runs, key=lambda run: (run.origin.started, run.run_id))
+
+
+def _may_be_a_failure_of(lot: Lot, view: Entry) -> bool:
+    """For a run whose labels are lost."""
+    failed = any(analysis["verdict"] == "fail" for analysis in view["analyses"])
+    return bool(failed or view["unread"]) and view["origin"]["started"][:19] >= lot.created[:19]
+
+
+def _view(folder: RunFolder, summary: dict[str, Any]) -> Entry:
+    meta, analyses, damage = folder.meta, folder.analyses(), summary["damage"]
+    labels = meta.get("labels", {})
+    origin = Origin(
+        sample=meta.get("sample") or folder.run_id,
+        lot=meta.get("lot"),
+        started=meta["started"],
+        ended=meta.get("ended"),
+        station=meta.get("station"),
+        rig=meta.get("rig", {}).get("name"),
+        simulated=meta["simulated"],
+        imported="imported" in meta,
+        links={name: labels[name] for name in (RETEST_OF, SAME_ID_AS) if name in labels},
+    )
+    readable = [each for each in analyses if not each["damaged"]]
+    unread = [each["file"] for each in analyses if each["damaged"]]
+    if not analyses and (damage or meta["status"] == "completed"):
+        unread = [_FIRST_RESULTS]
+    return {
+        "run_id": folder.run_id,
+        "sound": not _is_damaged(META, damage),
+        "origin": asdict(origin),
+        "criteria": asdict(Criteria.of_run(meta)),
+        "analyses": [
+            {"time": each["analysed"] or "", "verdict": each["verdict"], "reason": each["reason"]}
+            for each in readable
+        ],
+        "read": [each["file"] for each in readable],
+        "unread": unread,
+        "amendments": _trusted(folder.history(), damage),
+        "changes": [asdict(change) for change in folder.changes()],
+    }
+
+
+def _trusted(history: list[Entry], damage: Iterable[str]) -> list[Entry]:
+    """Of a damaged history, only what was recorded in spite of the damage."""
+    return [entry for entry in history if entry.get("after_damage") or not _is_damaged(HISTORY, damage)]
+
+
+def _is_damaged(name: str, damage: Iterable[str]) -> bool:
+    return any(fault.startswith(name) for fault in damage)
