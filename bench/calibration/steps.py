@@ -26,7 +26,9 @@ class Walk:
         about = station.channels[channel]
         unit = units.pretty(about.unit) + " RMS" * (about.kind == "vibration")
         for load in self.loads:
-            station.confirm(f"Apply {load:g} {unit} to {channel}. Is it steady?")
+            # Not `confirm`, which would ask again while the guard is open for the weights.
+            if not station.offer(question := f"Apply {load:g} {unit} to {channel}. Is it steady?"):
+                raise Stopped(f"The operator did not confirm: {question}")
             self.pairs.append((load, self._read(station, channel)[0]))
 
     def with_drive(self, station: Station, channel: str, against: str | None) -> None:

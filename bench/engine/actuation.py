@@ -106,6 +106,8 @@ class ActuatorLoop:
         if self._may_talk():
             self.status = self._device.poll()
             self._heard_s = now_s()
+            if self.status.active and self.started_s is None:  # Unasked, which is on record like any start.
+                self.started_s = self._heard_s
             if wrong := self._tracking.fault(self._heard_s, self.status):
                 self._latch.fault(self.name, wrong)
         if order:

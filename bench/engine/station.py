@@ -26,8 +26,6 @@ from protocols.station import BenchFaultError, Condition, Stopped
 TICK_S = 0.02
 COAST_S = 5.0
 """A shaft whose speed does not fall for this long is not coasting: something turns it."""
-MOST_TRIES = 3
-"""Of a confirmation that is given while a guard is open."""
 
 
 class LiveStation:
@@ -59,11 +57,17 @@ class LiveStation:
         return limit.magnitude if limit and math.isfinite(limit.magnitude) else None
 
     def confirm(self, question: str) -> None:
-        if not self._confirmed("confirm", question):
-            reason = f"The operator did not confirm: {question}"
-            if objection := self._session.interlocks.objection:
-                reason = f"{objection}, which cancels any confirmation. {reason}"
-            self._session.latch.trip("aborted", reason)
+        """A yes with a guard open permits no motion, and a tare may follow, so it is asked for once more."""
+        given, interlocks = self._confirmed("confirm", question), self._session.interlocks
+        if given and (objection := interlocks.objection):
+            given = self._confirmed("confirm", f"{objection}. {question}")
+        if not given:
+            cause = (
+                f"{objection}, which cancels any confirmation. "
+                if (objection := interlocks.objection)
+                else ""
+            )
+            self._session.latch.trip("aborted", f"{cause}The operator did not confirm: {question}")
             self.check()
 
     def offer(self, question: str) -> bool:
@@ -201,17 +205,10 @@ class LiveStation:
         return self._session.monitors[channel]
 
     def _confirmed(self, kind: Literal["confirm", "offer"], question: str) -> bool:
-        """A yes counts only if every switch has been closed from that moment on."""
-        interlocks, asked = self._session.interlocks, question
-        for _ in range(MOST_TRIES):
-            answer, given_s = self._ask(Prompt(kind, asked))
-            if answer is not True:
-                break
-            interlocks.confirmed_s = given_s
-            if not (objection := interlocks.objection):
-                return True
-            asked = f"{objection}. {question}"
-        return False
+        answer, given_s = self._ask(Prompt(kind, question))
+        if answer is True:
+            self._session.interlocks.confirmed_s = given_s
+        return answer is True
 
     def _ask(self, prompt: Prompt) -> tuple[Answer, float]:
         """The answer and its time. A question may call for hands, so it waits for a shaft that coasts."""
@@ -271,11 +268,13 @@ class _Control:
         if not limit.low <= level <= limit.high:
             bound = limit.low if level < limit.low else limit.high
             raise BenchFaultError(f"{level:g} {unit} is beyond the {role}'s limit of {bound:g} {unit}")
-        loop.starting = True  # From here on, a switch that opens trips the latch.
-        while objection := session.interlocks.objection:
-            loop.starting = False
+        if objection := session.interlocks.objection:
             self._station.confirm(f"{objection}. Guard closed, and go on with the test?")
-            loop.starting = True
+        loop.starting = True  # From here on, a switch that opens trips the latch.
+        if objection := session.interlocks.objection:
+            session.latch.trip(
+                "aborted", f"{objection}, so the {role} may not start. Close it, and start again."
+            )
 
     @property
     def _loop(self) -> ActuatorLoop:

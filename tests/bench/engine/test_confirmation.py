@@ -119,11 +119,18 @@ def test_a_yes_with_the_guard_open_is_asked_for_again(clock):
     assert person.asked == [Prompt("confirm", "Go?"), Prompt("confirm", "guard is open. Go?")]
 
 
-def test_a_program_that_always_says_yes_cannot_wait_for_the_guard_to_close():
+@pytest.mark.parametrize("ask", ["confirm", "offer"])
+def test_a_program_that_always_says_yes_cannot_wait_for_the_guard_to_close(ask):
     bench, person = guarded(), Person(*[True] * 100)
     bench.sensor.level["guard"] = 0.0
-    assert bench.run(lambda station: station.confirm("Go?"), person).reason.startswith("guard is open")
-    assert len(person.asked) == 3
+    stop = bench.run(lambda station: (getattr(station, ask)("Go?"), station.drive.turn(1)), person)
+    assert stop == Stop("aborted", "guard is open, so the drive may not start. Close it, and start again.")
+    assert (len(person.asked), bench.drive.levels) == (4 if ask == "confirm" else 3, [])
+
+
+def test_a_declined_offer_confirms_nothing():
+    bench = guarded()
+    assert "may not start" in bench.run(lambda s: (s.offer("Go?"), s.drive.turn(1)), Person(False)).reason
 
 
 def test_a_no_ends_the_run_and_says_so():

@@ -137,6 +137,13 @@ def test_what_is_started_from_its_keypad_during_a_question_is_stopped(clock, dev
     assert getattr(bench, device).stopped_s[0] - person.started_s < 0.06
 
 
+def test_the_load_that_an_unasked_start_left_is_warned_of(clock):
+    bench = Bench()
+    bench.drive.output, bench.sensor.level["torque"] = 1.5, 80
+    bench.run(lambda station: station.wait(60))
+    assert "torque still reads 80" in bench.warnings[0]
+
+
 def test_a_drive_that_will_not_be_stopped_is_left_to_its_watchdog(clock):
     bench = Bench()
     bench.drive.output, bench.drive.obeys = 1.5, False
