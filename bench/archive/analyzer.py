@@ -9,6 +9,7 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.archive.sources import is_simulated, locate, open_table
 from bench.files import ReadOptions, Table
+from bench.store.build import build, describe
 from bench.store.folder import RunFolder
 from bench.text import plain
 
@@ -40,7 +41,8 @@ class Analyzer:
 
             name = run.summary()["sample"] if run else path.name
             title = f"{self.kind.capitalize()} analysis: {name}"
-            write(outcome_page(outcome, self.kind, title, str(path), simulated=simulated), report)
+            subtitle = f"{path}, analysed with {describe(build(self.kind))}"
+            write(outcome_page(outcome, self.kind, title, subtitle, simulated=simulated), report)
         described = {
             "source": path,
             "run_id": run.run_id if run else None,
@@ -51,6 +53,7 @@ class Analyzer:
             "valid": not outcome.invalid,
             "results": outcome.results,
             "warnings": outcome.warnings,
+            "build": build(self.kind),
             "report": report.absolute() if report else None,
         }
         return dict(plain(described))
@@ -107,7 +110,9 @@ def _with_history(run: RunFolder, outcome: Outcome) -> Outcome:
     if not (summary := run.summary())["valid"]:
         outcome.verdict = None
         outcome.warnings.append(summary["reason"])
-    outcome.warnings += [f"The run is not as it was stored: {fault}." for fault in run.verify()]
+    elif summary["verdict"] not in (None, outcome.verdict) and not summary["damage"]:
+        text = f"The run's stored verdict stays {summary['verdict']}. Only `runs reanalyze` changes it."
+        outcome.warnings.append(text)
     return outcome
 
 

@@ -18,6 +18,7 @@ from bench.archive.sources import SIMULATED_MARK
 from bench.archive.spreadsheet import check_fits_xlsx, write_csv, write_xlsx
 from bench.files import tdms
 from bench.store import disk
+from bench.store.build import describe
 from bench.store.folder import LABELS, META, SIGNALS, RunFolder
 from bench.text import encodable, slug, unique
 
@@ -71,12 +72,14 @@ def export_signals(run: RunFolder, path: Path, form: str, recording: str | None 
         for group, signal in held
         if recording in (None, group)
     ]
-    about = {key: _text(value) for key, value in _about(run.summary()).items() if value is not None}
+    summary = run.summary()
+    facts = _about(summary) | _origin(summary)
+    about = {key: _text(value) for key, value in facts.items() if value is not None}
     with _saving(path) as draft:
         FORMATS[form][1](draft, formats.Content(signals, about))
     warnings = [
         *table.warnings,
-        *(f"{run.run_id} is not as it was stored: {fault}." for fault in run.verify()),
+        *(f"{run.run_id} is not as it was stored: {fault}." for fault in summary["damage"]),
     ]
     if run.meta["simulated"] and form.startswith("csv") and not path.stem.endswith(SIMULATED_MARK):
         warnings.append(f"The run is simulated, which CSV says only by a name that ends in {SIMULATED_MARK}.")
@@ -89,7 +92,7 @@ def export_summary(summaries: Sequence[Mapping[str, Any]], path: Path, form: str
         raise InputError("UFF holds signals only. Write the summary as csv, xlsx, mat or parquet.")
     about = [_about(summary) for summary in summaries]
     results = [dict(_results(s["results"], s["results"].get("uncertainty") or {})) for s in summaries]
-    last = [{"reason": s["reason"], "warnings": " ".join(s["warnings"])} for s in summaries]
+    last = [{"reason": s["reason"], "warnings": " ".join(s["warnings"]), **_origin(s)} for s in summaries]
     for_people = form not in ("mat", "parquet")
     columns = [
         (
@@ -117,6 +120,10 @@ def export_summary(summaries: Sequence[Mapping[str, Any]], path: Path, form: str
 def _about(summary: Mapping[str, Any]) -> dict[str, Any]:
     fixed = {key: summary[key] for key in _ABOUT}
     return fixed | {f"label {key}" if key in fixed else key: v for key, v in summary["labels"].items()}
+
+
+def _origin(summary: Mapping[str, Any]) -> dict[str, str | None]:
+    return {"damage": "; ".join(summary["damage"]) or None, "build": describe(summary["build"])}
 
 
 def _text(value: Any) -> str:

@@ -51,7 +51,9 @@ class Importer:
         # Unlike a test, an import can be done again, so half of one is worth nothing.
         with Store(self.store).incoming() as draft:
             run = _store(draft, table, meta)
-            run.add_results(StoredRun(run).qualified(outcome))
+            run.add_results(
+                StoredRun(run).qualified(outcome), by=meta["operator"], why="The file was imported."
+            )
             write_report(run, outcome=outcome)
             disk.rename(run.path, self.store / run.run_id)
         disk.sync_folder(self.store)

@@ -1,17 +1,21 @@
 """Other stations' stores copied into this one. Nothing is overwritten, and merging twice changes nothing."""
 
+import heapq
 import json
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from analysis.errors import InputError
 from bench.errors import explain
 from bench.lots.lot import FOLDER as LOTS
 from bench.store import disk
-from bench.store.folder import EVENTS, META, REPORT, SIGNALS, RunFolder
+from bench.store.changes import verdict_text
+from bench.store.folder import RunFolder, now
+from bench.store.identity import signature
+from bench.store.names import EVENTS, META, PENDING, REPORT, SIGNALS
 from bench.store.store import Store
 
 Action = Literal["copied", "updated", "present", "refused"]
@@ -24,13 +28,14 @@ class Merged:
     note: str = ""
 
 
-def merge(sources: Sequence[Path], store: Path) -> Iterator[Merged]:
+def merge(sources: Sequence[Path], store: Path, *, by: str | None = None, note: str = "") -> Iterator[Merged]:
     """A source is a store, or one run's folder. If one is neither, nothing is copied."""
     paths = [path for source in sources for path in _contents(source)]
     store.mkdir(parents=True, exist_ok=True)
+    signed = signature(by, note.strip() or "Merged with `runs merge`; no reason was given.")
     for path in paths:
         try:
-            yield _merge_run(RunFolder(path), store) if path.is_dir() else _merge_lot(path, store)
+            yield _merge_run(RunFolder(path), store, signed) if path.is_dir() else _merge_lot(path, store)
         except (InputError, OSError) as error:
             yield Merged(path.name, "refused", explain(error))
 
@@ -45,9 +50,10 @@ def _contents(source: Path) -> list[Path]:
     return found
 
 
-def _merge_run(theirs: RunFolder, store: Path) -> Merged:
-    if theirs.meta["status"] == "running":
-        raise InputError("It is still running. Merge again when it has ended.")
+def _merge_run(theirs: RunFolder, store: Path, signed: Mapping[str, str]) -> Merged:
+    if theirs.live:
+        fix = "Merge again when it has ended; if its PC is gone, close it with `rigbench runs recover`."
+        raise InputError(f"It may still be running. {fix}")
     # The ID names the folder, so that a copy which somebody renamed is not taken for another run.
     name = theirs.run_id if Path(theirs.run_id).name == theirs.run_id.lstrip(".") else theirs.path.name
     target, note = store / name, ""
@@ -59,7 +65,7 @@ def _merge_run(theirs: RunFolder, store: Path) -> Merged:
     if target.exists():
         if not _same_run(theirs.path, target):
             _check(theirs)
-        return Merged(target.name, "updated" if _update(RunFolder(target), theirs) else "present")
+        return Merged(target.name, "updated" if _update(RunFolder(target), theirs, signed) else "present")
     with Store(store).incoming() as draft:
         _copy(theirs.path, draft)
         _check(RunFolder(draft))
@@ -71,7 +77,7 @@ def _copy(source: Path, target: Path) -> None:
     """With whatever else was put among the run's files, such as a folder of photographs."""
     target.mkdir(exist_ok=True)
     for path in source.iterdir():
-        if not (path.name.startswith(".") or path.is_symlink()):
+        if (path.name == PENDING or not path.name.startswith(".")) and not path.is_symlink():
             (_copy if path.is_dir() else shutil.copyfile)(path, target / path.name)
 
 
@@ -88,25 +94,42 @@ def _same_run(a: Path, b: Path) -> bool:
     return sizes[0] == sizes[1]
 
 
-def _update(ours: RunFolder, theirs: RunFolder) -> bool:
-    """Takes over the analyses and amendments that only the other copy has."""
-    known = [path.read_bytes() for path in ours.result_files()]
-    new = [content for path in theirs.result_files() if (content := path.read_bytes()) not in known]
-    history = ours.history()
-    entries = [entry for entry in theirs.history() if entry not in history]
+def _update(ours: RunFolder, theirs: RunFolder, signed: Mapping[str, str]) -> bool:
+    """Takes over the analyses and amendments that only the other copy has, and records that it did."""
+    known, offered = ([path.read_bytes() for path in run.result_files()] for run in (ours, theirs))
+    new = list(dict.fromkeys(content for content in offered if content not in known))
+    history, other = ours.history(), theirs.history()
+    entries = [entry for entry in other if entry not in history]
     if not (new or entries):
         return False
     _check(theirs)
     _check(ours)
-    # The last file counts, so the newest analysis is repeated if older ones arrive after it.
-    newest = max([*known, *new], key=lambda content: json.loads(content).get("analysed", ""), default=None)
-    if new and newest is not None and newest != new[-1]:
-        new.append(newest)
-    ours.adopt(
-        new, sorted([*history, *entries], key=lambda entry: entry.get("time", "")) if entries else None
-    )
+    amendments = sum("merged" not in entry for entry in entries)
+    text = f"{len(new)} analyses and {amendments} amendments from {theirs.path.parent}"
+    if new:
+        counting = _counting(known, offered)
+        new += [counting] if counting != new[-1] else []  # The last file counts, so it is repeated.
+        text += f"; {verdict_text(ours.results())} → {verdict_text(json.loads(counting))}"
+    record = [{"time": now(), **signed, "note": "", "merged": text}] if new or amendments else []
+    ours.adopt(new, [*_joined(history, other), *record])
     _renew_report(ours)
     return True
+
+
+def _counting(ours: Sequence[bytes], theirs: Sequence[bytes]) -> bytes:
+    """The later of the two latest analyses. Clocks decide only if neither was made in sight of the other."""
+    if not ours or (ours[-1] in theirs and theirs[-1] not in ours):
+        return theirs[-1]
+    if theirs[-1] in ours and ours[-1] not in theirs:
+        return ours[-1]
+    return max(ours[-1], theirs[-1], key=lambda content: (json.loads(content).get("analysed", ""), content))
+
+
+def _joined(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each history keeps its order. Clocks only interleave what was added since the two parted."""
+    parted = max((place for place, entry in enumerate(ours, 1) if entry in theirs), default=0)
+    new = [entry for entry in theirs if entry not in ours]
+    return [*ours[:parted], *heapq.merge(ours[parted:], new, key=lambda entry: entry.get("time", ""))]
 
 
 def _renew_report(run: RunFolder) -> None:

@@ -1,19 +1,26 @@
 """A stored run analysed again, by today's code, with the new results beside the earlier ones."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
 from bench.store.conclude import write_report
 from bench.store.folder import RunFolder
+from bench.store.identity import signature
 from bench.store.record import StoredRun
 from bench.text import plain
 
+DEFAULT_REASON = "Analysed again with `runs reanalyze`; no reason was given."
 
-def reanalyze(path: str, *, job: str, report: bool = True) -> dict[str, Any]:
+
+def reanalyze(
+    path: str, *, job: str, report: bool = True, signed: Mapping[str, str] | None = None
+) -> dict[str, Any]:
     """Adds one set of results for each `job`, however often a killed worker makes it run.
 
     A run that is damaged, or that cannot be analysed, raises InputError and keeps the results it has.
+    `signed` is the `signature` of whoever began the job, which may have been on another PC.
     """
     run = RunFolder(Path(path))
     if faults := run.verify():
@@ -22,7 +29,8 @@ def reanalyze(path: str, *, job: str, report: bool = True) -> dict[str, Any]:
     if before.get("job") != job:
         was = {"verdict": before.get("verdict"), "results": before.get("results")}
         now = {"verdict": outcome.verdict, "results": plain(outcome.results)}
-        run.add_results(outcome, job=job, changed=was != now, previous_verdict=was["verdict"])
+        about: dict[str, Any] = {"job": job, "changed": was != now, "previous_verdict": was["verdict"]}
+        run.add_results(outcome, **about, **(signed or signature(why=DEFAULT_REASON)))
     if report:
         write_report(run, outcome=outcome)
     latest = run.results()

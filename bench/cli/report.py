@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from bench.cli.common import Exit, json_option, print_json, say, store_option, warn
-from bench.store.conclude import write_report
+from bench.store.conclude import own_report, write_report
 from bench.store.store import Store
 
 
@@ -18,14 +18,17 @@ from bench.store.store import Store
 @store_option
 @json_option
 def command(run: str, output: Path | None, pdf: bool, store: Path, as_json: bool) -> int:
-    """Write the report of RUN, which is its ID, its folder, or `last`. An interrupted run has one too."""
-    folder = Store(store).find(run)
-    path = write_report(folder, output or (folder.path / "report.pdf" if pdf else None))
-    damage = [f"The stored run is damaged: {fault}." for fault in folder.damage()]
+    """Write the report of RUN, which is its ID, its folder, or `last`. An interrupted run has one too.
+
+    It shows the stored verdict and results. Only `runs reanalyze` changes those.
+    """
+    folder, shown = Store(store).find(run), list[str]()
+    path = write_report(folder, output or (own_report(folder, ".pdf") if pdf else None), warnings=shown)
+    summary = folder.summary()
+    new = [text for text in shown if text not in summary["warnings"]]
     if as_json:
-        summary = folder.summary()
-        print_json({**summary, "warnings": summary["warnings"] + damage, "report": path})
+        print_json({**summary, "warnings": summary["warnings"] + new, "report": path})
     else:
-        warn(damage)
+        warn([*(f"The stored run is damaged: {fault}." for fault in summary["damage"]), *new])
         say(str(path))
     return Exit.DONE

@@ -1,6 +1,7 @@
 """`rigbench runs`: the archive. `list` imports nothing heavy."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,9 @@ from bench.cli.common import (
     store_option,
     warn,
 )
-from bench.store.folder import LABELS
-from bench.store.store import Filter, Store
+from bench.store.build import describe
+from bench.store.folder import LABELS, RunFolder
+from bench.store.store import MOST_CHECKED, Filter, Store
 
 SCREENFUL = 50
 
@@ -34,6 +36,7 @@ command = LazyGroup(
         "export": ("Write runs' signals, or a summary table, in an open format.", "runs_export"),
         "reanalyze": ("Analyse runs again, keeping the earlier results.", "runs_reanalyze"),
         "merge": ("Copy other stations' runs into this store.", "runs_merge"),
+        "recover": ("Close a run that another PC left unfinished.", "runs_recover"),
     },
 )
 
@@ -50,12 +53,20 @@ filter_options = options(
 )
 """Their names are those of `Filter`'s fields."""
 
+signature_options = options(
+    click.option(
+        "--by", metavar="NAME", help="Who does it, for the runs' history. By default the login name."
+    ),
+    click.option("--note", default="", help="Why, for the runs' history."),
+)
+
 
 def choose_runs(store: Path, names: Sequence[str], which: Mapping[str, Any]) -> list[Path]:
     """The folders of the named runs, or of all, that pass the `filter_options`."""
     archive = Store(store)
     paths = list(dict.fromkeys(archive.locate(name).absolute() for name in names)) or archive.run_paths()
     if any(value is not None for value in which.values()):
+        archive.refresh()
         passing = {Path(run["path"]).name for run in archive.list(Filter(**which))}
         paths = [path for path in paths if path.name in passing]
         warn(archive.warnings)
@@ -73,10 +84,11 @@ def list_runs(store: Path, as_json: bool, limit: int | None, **which: Any) -> in
     """List runs, newest first."""
     archive, wanted = Store(store), Filter(**which)
     if as_json:
-        _emit_list(archive, wanted, limit)
+        shown = _emit_list(archive, wanted, limit)
     else:
         limit = SCREENFUL if limit is None else limit
         runs = archive.list(wanted, limit)
+        shown = len(runs)
         if runs:
             print_table(
                 ("Run", "Started", "Recipe", "Sample", "Group", "Status", "Verdict", ""), map(_row, runs)
@@ -85,28 +97,34 @@ def list_runs(store: Path, as_json: bool, limit: int | None, **which: Any) -> in
             inform(f"No such runs in {archive.path}.")
         if limit and len(runs) == limit and (total := archive.count(wanted)) > limit:
             inform(f"These are the newest {limit} of {total}; --limit 0 lists all.")
+        warn(f"{run['run_id']} is damaged: {'; '.join(run['damage'])}." for run in runs if run["damage"])
+    if shown > MOST_CHECKED:
+        inform(f"The newest {MOST_CHECKED} were checked for new damage; `rigbench runs verify` checks all.")
     warn(archive.warnings)
     return Exit.DONE
 
 
-def _emit_list(archive: Store, which: Filter, limit: int | None) -> None:
+def _emit_list(archive: Store, which: Filter, limit: int | None) -> int:
     """As the runs are found. Nothing is written before the store has answered, which may be with an error."""
     before = opening = b'{"runs": ['
+    count = 0
 
     def take(runs: Sequence[bytes]) -> None:
-        nonlocal before
+        nonlocal before, count
+        count += len(runs)
         if runs:
             emit(before + b",\n".join(runs), newline=False)
             before = b",\n"
 
     archive.list_json(take, which, limit)
     emit(opening + b"]}" if before == opening else b"]}")
+    return count
 
 
 def _row(run: Mapping[str, Any]) -> Sequence[object]:
     started = datetime.fromisoformat(run["started"]).astimezone().strftime("%Y-%m-%d %H:%M")
     verdict = run["verdict"] if run["valid"] else "invalid"
-    mark = "SIMULATED" if run["simulated"] else ""
+    mark = " ".join(filter(None, ("SIMULATED" * run["simulated"], "DAMAGED" * bool(run["damage"]))))
     return run["run_id"], started, run["recipe"], run["sample"], run["group"], run["status"], verdict, mark
 
 
@@ -117,28 +135,22 @@ def _row(run: Mapping[str, Any]) -> Sequence[object]:
 def show(run: str, store: Path, as_json: bool) -> int:
     """Show one run: results, labels, devices and history."""
     folder = Store(store).find(run)
-    summary, devices, history = folder.summary(), folder.meta.get("devices", {}), folder.history()
+    summary, devices, changes = folder.summary(), folder.meta.get("devices", {}), folder.changes()
     if as_json:
-        print_json({**summary, "devices": devices, "events": folder.events(), "history": history})
+        record = {"devices": devices, "events": folder.events(), "history": folder.history()}
+        print_json({**summary, **record, "changes": [asdict(change) for change in changes]})
         return Exit.DONE
     from bench.cli.summary import print_summary
 
     print_summary(summary)
     rows = [(name.capitalize(), summary[name]) for name in ("started", "recipe", *LABELS) if summary[name]]
-    rows += summary["labels"].items()
+    rows += [(name, value) for name, value in summary["labels"].items() if value is not None]
+    rows.append(("Build", describe(summary["build"])))
     rows += [(name, ", ".join(map(str, identity.values()))) for name, identity in devices.items()]
-    rows += [(entry["time"], _change(entry)) for entry in history]
+    rows += [(each.time, f"{each.change}; by {each.by}; {each.why}") for each in changes]
     say()
     print_table((), rows)
     return Exit.DONE
-
-
-def _change(entry: Mapping[str, Any]) -> str:
-    parts = [f"{name}: {entry['was'].get(name)} → {value}" for name, value in entry.get("labels", {}).items()]
-    if "valid" in entry:
-        parts.append("valid again" if entry["valid"] else "invalidated")
-    parts += [entry.get("note", ""), f"by {entry['by']}" if entry.get("by") else ""]
-    return "; ".join(filter(None, parts))
 
 
 @command.command()
@@ -174,7 +186,7 @@ def verify(runs: Sequence[str], store: Path, as_json: bool) -> int:
 )
 @click.option("--invalid/--valid", default=None, help="Take the run out of comparisons and lots, or back in.")
 @click.option("--note", default="", help="A remark, or the reason.")
-@click.option("--operator", metavar="O", help="Who makes the change.")
+@click.option("--operator", "--by", metavar="O", help="Who makes the change. By default the login name.")
 @store_option
 @json_option
 def amend(
@@ -192,7 +204,7 @@ def amend(
 
     if not (labels or note or invalid is not None):
         raise InputError("Say what to change: --label, --note, --invalid or --valid.")
-    folder = Store(store).find(run)
+    folder = RunFolder.salvaged(Store(store).locate(run))  # So that a damaged run can be invalidated.
     changes = {key: value or None for key, value in labels.items()}
     folder.amend(by=operator, note=note, labels=changes, valid=None if invalid is None else not invalid)
     summary = folder.summary()

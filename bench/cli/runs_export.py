@@ -119,6 +119,7 @@ def _summaries(paths: Sequence[Path], warnings: list[str]) -> list[dict[str, Any
             found.append(RunFolder(path).summary())
         except InputError as error:
             warnings.append(f"Left out: {error}")
+    warnings += [f"{run['run_id']} is damaged: {'; '.join(run['damage'])}." for run in found if run["damage"]]
     if not found:
         raise InputError(" ".join(["None of the runs can be read.", *warnings]))
     if len({run["simulated"] for run in found}) > 1:

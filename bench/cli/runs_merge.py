@@ -8,13 +8,15 @@ from pathlib import Path
 import click
 
 from bench.cli.common import Exit, inform, json_option, print_json, say, store_option
+from bench.cli.runs import signature_options
 
 
 @click.command("merge")
 @click.argument("sources", metavar="STORE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@signature_options
 @store_option
 @json_option
-def command(sources: Sequence[Path], store: Path, as_json: bool) -> int:
+def command(sources: Sequence[Path], by: str | None, note: str, store: Path, as_json: bool) -> int:
     """Copy other stations' runs and lots into this store.
 
     Each copy is checked against its checksums. Of a run that is here already, the later analyses and
@@ -23,7 +25,7 @@ def command(sources: Sequence[Path], store: Path, as_json: bool) -> int:
     from bench.archive.merge import merge
 
     merged = []
-    for item in merge(sources, store.absolute()):
+    for item in merge(sources, store.absolute(), by=by, note=note):
         merged.append(item)
         if item.action != "present":
             inform(f"{item.name}: {item.action}. {item.note}".strip())

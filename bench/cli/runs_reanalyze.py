@@ -9,19 +9,23 @@ import click
 
 from bench.cli.common import Exit, json_option, print_json, print_table, say, store_option
 from bench.cli.many import batch_options, report_errors, run_batch
-from bench.cli.runs import choose_runs, filter_options
+from bench.cli.runs import choose_runs, filter_options, signature_options
+from bench.store.identity import signature
 
 
 @click.command("reanalyze")
 @click.argument("runs", metavar="[RUN]...", nargs=-1)
 @filter_options
 @click.option("--no-reports", is_flag=True, help="Leave the reports as they are, which is quicker.")
+@signature_options
 @batch_options
 @store_option
 @json_option
 def command(
     runs: Sequence[str],
     no_reports: bool,
+    by: str | None,
+    note: str,
     jobs: int | None,
     scheduler: str | None,
     restart: bool,
@@ -34,13 +38,15 @@ def command(
     It uses every core and goes on past a bad run. After an interruption, the same command resumes.
     """
     from bench.archive.batch import Batch
-    from bench.archive.reanalysis import reanalyze
+    from bench.archive.reanalysis import DEFAULT_REASON, reanalyze
 
     paths = [str(path) for path in choose_runs(store, runs, which)]
     batch = Batch(
         store, {"reanalyze": runs, "which": which, "reports": not no_reports}, paths, restart=restart
     )
-    results = run_batch(batch, partial(reanalyze, job=batch.id, report=not no_reports), jobs, scheduler)
+    signed = signature(by, note.strip() or DEFAULT_REASON)
+    work = partial(reanalyze, job=batch.id, report=not no_reports, signed=signed)
+    results = run_batch(batch, work, jobs, scheduler)
     failed = report_errors(results)
     changed = [result for result in results if result.get("changed")]
     if as_json:

@@ -6,17 +6,19 @@ from typing import Any
 
 from bench.cli.common import Exit, print_table, say, warn
 from bench.reports.model import terminal_rows
-from bench.store.folder import REPORT
+from bench.store.names import DAMAGED_REPORT, REPORT
 
 
 def exit_status(summary: Mapping[str, Any]) -> Exit:
-    if summary["status"] != "completed":
+    if summary["status"] != "completed" or not summary.get("valid", True):
         return Exit.FAULT
     return Exit.DONE if summary["verdict"] in ("pass", None) else Exit.NOT_PASSED
 
 
 def headline(summary: Mapping[str, Any]) -> str:
     word = (summary["verdict"] or summary["status"]).upper()
+    if summary["verdict"] and summary["status"] != "completed":
+        word += f" ({summary['status'].upper()})"
     about = ": ".join(filter(None, (summary["sample"], summary["reason"])))
     return f"{word}{' (SIMULATED)' * summary['simulated']}  {about}"
 
@@ -26,5 +28,5 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     if rows := terminal_rows(summary["results"]):
         print_table((), rows)
     warn(summary["warnings"])
-    report = Path(summary["path"], REPORT)
+    report = Path(summary["path"], DAMAGED_REPORT if summary.get("damage") else REPORT)
     say(f"Report: {report}" if report.exists() else f"Run: {summary['path']}")

@@ -32,11 +32,12 @@ def select_runs(
     pool_simulated: bool = False,
     among: Collection[str] | None = None,
 ) -> Selection:
-    """The completed, valid runs whose label `by` is one of `names`. `key` defaults to the headline result.
+    """The completed, valid, intact runs whose label `by` is in `names`. `key` defaults to the main result.
 
     Where there are both real and simulated runs, only the real ones count, unless `pool_simulated`.
     `among` are the IDs of the only runs to look at.
     """
+    store.refresh()
     found = {name: _read(store, _named(store, by, name), among) for name in names}
     protocol = protocol or _protocol(found, key)
     usable = [run for runs in found.values() for run in runs if not _unusable(run, protocol)]
@@ -110,6 +111,8 @@ def _unusable(run: Run, protocol: str) -> str | None:
         return f"of the protocol {run['protocol']}"
     if not run["valid"]:
         return str(run["reason"]).rstrip(".")
+    if run["damage"]:
+        return f"damaged: {'; '.join(run['damage'])}"
     if run["status"] != "completed":
         return f"{run['status']}: {run['reason']}".rstrip(": .")
     return None

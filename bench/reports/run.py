@@ -10,9 +10,12 @@ from analysis import units
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
-from bench.reports.outcome import outcome_page
 from bench.reports.results import AS_GIVEN, BUDGETS, UNKNOWN, label, number, quantity, result_rows
+from bench.reports.stored import stored_page
+from bench.store.build import describe
+from bench.store.changes import Change
 from bench.store.folder import LABELS
+from bench.store.summary import build_of
 
 if TYPE_CHECKING:
     from bench.store.record import StoredRun
@@ -22,26 +25,23 @@ _MOST_RECORDINGS, _MOST_SIGNALS, _MOST_SAMPLES = 4, 6, 5_000_000
 
 
 def run_page(run: "StoredRun", outcome: Outcome) -> Page:
-    """Only a run that was completed, and is still valid, shows a verdict."""
+    """With the stored verdict and results. `outcome` is a fresh analysis, for the plots."""
     meta, summary = run.folder.meta, run.folder.summary()
     name = meta.get("recipe", {}).get("values", {}).get("title") or summary["recipe"] or summary["protocol"]
     subtitle = f"Run {summary['run_id']}, {_time(summary['started'])}"
     subtitle += f", by {summary['operator']}" if summary["operator"] else ""
     title = f"{name}: {summary['sample']}"
-    page = outcome_page(outcome, summary["protocol"], title, subtitle, simulated=summary["simulated"])
-    page.warnings = list(dict.fromkeys([*meta.get("warnings", []), *page.warnings]))
-    if not summary["valid"]:
-        page.verdict, page.reason = "invalid", summary["reason"]
-    elif summary["status"] != "completed":
-        page.verdict, page.reason = summary["verdict"] or summary["status"], summary["reason"]
-    elif not any(isinstance(block, Plot) for section in page.sections for block in section.blocks):
+    analysis = run.folder.results()
+    page = stored_page(summary, analysis, outcome, title, subtitle)
+    plotted = any(isinstance(block, Plot) for section in page.sections for block in section.blocks)
+    if summary["valid"] and summary["status"] == "completed" and not plotted:
         page.sections.append(Section("Signals", _signals(run)))
     traceable = [
-        Section("Sample and run", [_labels(summary, meta)]),
+        Section("Sample and run", [_labels(summary, meta, analysis)]),
         Section("Recipe and limits", _settings(meta)),
         Section("Equipment", _equipment(meta)),
         Section("Events", _events(run.folder.events())),
-        Section("History", _history(run.folder.history())),
+        Section("History", _history(run.folder.changes())),
     ]
     budgets = [section for section in page.sections if section.title == BUDGETS]
     findings = [section for section in page.sections if section.title != BUDGETS]
@@ -64,10 +64,14 @@ def _signals(run: "StoredRun") -> list[Block]:
 
 def _time(stamp: str) -> str:
     """In the reader's own zone, which is named."""
-    return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M:%S UTC%z")
+    try:
+        return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M:%S UTC%z")
+    except (ValueError, OverflowError, OSError):  # Of a damaged file.
+        return UNKNOWN
 
 
-def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any]) -> Facts:
+def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any], analysis: Mapping[str, Any]) -> Facts:
+    recorded_with, analysed_with = describe(build_of(meta)), analysis and describe(build_of(analysis))
     facts = {
         **{name: summary[name] for name in LABELS},
         "operator": summary["operator"] or "not given",
@@ -79,7 +83,9 @@ def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any]) -> Facts:
         "rig": ", ".join(filter(None, (meta.get("rig", {}).get(key) for key in ("name", "stand")))),
         "station": meta.get("station"),
         "source": meta.get("source") and number(meta["source"]),
-        "program": meta.get("rigbench") and f"rigbench {meta['rigbench']}",
+        "program": recorded_with,
+        "analysed": analysis.get("analysed") and _time(analysis["analysed"]),
+        "analysed with": "the same build" if analysed_with == recorded_with else analysed_with,
     }
     return Facts([(name[:1].upper() + name[1:], str(value)) for name, value in facts.items() if value])
 
@@ -166,16 +172,6 @@ def _event_text(event: Mapping[str, Any]) -> str:
     return text if len(text) <= 400 else text[:400] + "…"
 
 
-def _history(entries: list[dict[str, Any]]) -> list[Block]:
-    rows = []
-    for entry in entries:
-        was = entry.get("was", {})
-        changes = [
-            f"{key}: {number(was.get(key))} → {number(new)}" for key, new in entry.get("labels", {}).items()
-        ]
-        if "valid" in entry:
-            changes.append("marked valid" if entry["valid"] else "marked invalid")
-        rows.append(
-            (_time(entry["time"]), entry.get("by") or UNKNOWN, "; ".join(changes), entry.get("note", ""))
-        )
-    return [Table(("Time", "By", "Change", "Note"), rows)] if rows else []
+def _history(changes: list[Change]) -> list[Block]:
+    rows = [(_time(each.time), each.by, each.change, each.why) for each in changes]
+    return [Table(("Time", "By", "Change", "Reason"), rows)] if rows else []

@@ -1,5 +1,6 @@
 """From a run's last sample to its results and report."""
 
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,53 +9,90 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.reports.document import write
 from bench.reports.run import run_page
-from bench.store.folder import REPORT, RunFolder
+from bench.store.folder import RunFolder
+from bench.store.names import DAMAGED_REPORT, REPORT
 from bench.store.record import StoredRun
 from bench.store.writer import RunWriter
 
-DAMAGED_REPORT = "report-damaged.html"
-
 
 def conclude(writer: RunWriter, status: str, reason: str, **meta: Any) -> dict[str, Any]:
-    """Seal the signals first: whatever fails afterwards can be done again from them. Returns the summary."""
-    try:
-        run = writer.finish(status, reason, **meta)
-    except OSError as error:
-        summary = RunFolder(writer.path, writer.meta).summary()
-        summary["warnings"].append(
-            f"The run could not be closed ({error.strerror}); it will list as interrupted."
-        )
-        return summary
+    """Seal the signals first: whatever fails afterwards can be done again from them. Returns the summary.
+
+    The owner always stores its own analysis, whatever others have put into the folder during the run.
+    """
     warnings = []
+    with writer.concluding():
+        try:
+            run = writer.finish(status, reason, **meta)
+        except OSError as error:
+            return _unclosed(writer, error)
+        outcome, failure = _analyse(run), None
+        try:
+            run.add_results(outcome, by=run.meta.get("operator"), why="The run ended.")
+        except Exception as error:
+            failure = f"disk: The results could not be stored ({error}). `rigbench report` makes them."
     try:
-        write_report(run)
+        _write(run, _own_reports(run), outcome)
     except Exception as error:
         warnings.append(f"No report was written ({error}); try `rigbench report`.")
     summary = run.summary()
     summary["warnings"] += warnings
-    if summary["status"] == "completed" and not run.result_files():  # Exit status 0 would read as a pass.
-        summary |= {"status": "fault", "reason": f"disk: {summary['reason']}"}
+    if failure and summary["status"] == "completed":  # Exit status 0 would read as a pass.
+        summary |= {"status": "fault", "verdict": None, "reason": failure}
     return summary
 
 
-def write_report(run: RunFolder, path: Path | None = None, outcome: Outcome | None = None) -> Path:
-    """By default to the run's own folder. A run that has no results yet gets them on the way."""
+def _unclosed(writer: RunWriter, error: OSError) -> dict[str, Any]:
+    run = RunFolder(writer.path, {**writer.meta, "status": "running"})  # Unsealed, which is no damage.
+    summary = run.summary() | {"status": writer.meta["status"]}
+    summary["warnings"].append(
+        f"The run could not be closed ({error.strerror}); it will list as interrupted."
+    )
+    return summary
+
+
+def write_report(
+    run: RunFolder,
+    path: Path | None = None,
+    outcome: Outcome | None = None,
+    warnings: list[str] | None = None,
+) -> Path:
+    """Of the stored results; by default to the run's own folder. `outcome` is a fresh analysis.
+
+    A run that has no results yet gets them on the way. Nothing is written into one that may be live.
+    The report's warnings are added to `warnings`.
+    """
     paths = [path.absolute()] if path else _own_reports(run)
+    if run.live and paths[0].parent.resolve() == run.path.resolve():
+        paths = [Path(tempfile.mkdtemp(prefix="rigbench-report-")) / paths[0].name]
     outcome = outcome or _analyse(run)
-    if run.meta["status"] != "running" and not run.result_files():
-        with suppress(OSError):  # A read-only copy, or one on a full disk, can still be reported elsewhere.
-            run.add_results(outcome)
-    for each in paths:
-        write(run_page(StoredRun(run), outcome), each)
+    if not (run.live or run.analyses() or run.damage()):
+        # A read-only copy, or one on a full disk, can still be reported elsewhere.
+        with suppress(OSError, InputError):
+            run.add_results(outcome, why="The run had no results when its report was made.")
+    shown = _write(run, paths, outcome)
+    if warnings is not None:
+        warnings += shown
     return paths[0]
+
+
+def own_report(run: RunFolder, suffix: str = ".html") -> Path:
+    """A damaged run's goes beside the one from before the damage, which may be all that is left."""
+    page = (run.path / REPORT).with_suffix(suffix)
+    return (run.path / DAMAGED_REPORT).with_suffix(suffix) if page.exists() and run.damage() else page
 
 
 def _own_reports(run: RunFolder) -> list[Path]:
     """With the PDF, if there is one, which would else go on showing an outdated verdict."""
-    page = run.path / REPORT
-    if page.exists() and run.damage():  # The report from before the damage may be all that is left.
-        return [run.path / DAMAGED_REPORT]
+    page = own_report(run)
     return [page, *filter(Path.exists, [page.with_suffix(".pdf")])]
+
+
+def _write(run: RunFolder, paths: list[Path], outcome: Outcome) -> list[str]:
+    for each in paths:
+        page = run_page(StoredRun(run), outcome)
+        write(page, each)
+    return page.warnings
 
 
 def _analyse(run: RunFolder) -> Outcome:
@@ -62,12 +100,6 @@ def _analyse(run: RunFolder) -> Outcome:
     try:
         return StoredRun(run).evaluate()
     except InputError as error:
-        stored = {} if run.damage() else run.results()
-        if stored.get("results"):  # As where a plug-in is not installed, or a baseline has been moved.
-            warnings = [*stored["warnings"], f"These are the stored results, without their plots: {error}"]
-            return Outcome(
-                stored["results"], warnings, stored["verdict"], stored["reason"], stored["invalid"]
-            )
         return Outcome(warnings=[f"Not analysed: {error}"], invalid=str(error))
     except Exception as error:
         text = f"The analysis failed with {error!r}. The signals are kept; please report this."

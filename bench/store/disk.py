@@ -68,6 +68,31 @@ def rename(draft: Path, path: Path) -> None:
     draft.replace(path)
 
 
+@contextmanager
+def exclusive(path: Path, patience_s: float = 10) -> Iterator[None]:
+    """One at a time, for a moment's work, also on a share without locks: whoever creates `path` goes first.
+
+    One that has stayed the same for `patience_s` was left by a killed process, and is taken over.
+    """
+    holder, since = None, time.monotonic()
+    while True:
+        try:
+            path.touch(exist_ok=False)
+            break
+        except FileExistsError:
+            with suppress(FileNotFoundError):
+                if (found := path.stat().st_mtime_ns) != holder:
+                    holder, since = found, time.monotonic()
+                elif time.monotonic() - since > patience_s:
+                    path.unlink()
+            time.sleep(0.01)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+
+
 def sync_folder(folder: Path) -> None:
     """Make new names durable. Windows neither needs nor allows it."""
     if os.name == "posix":
@@ -103,7 +128,7 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
     for line in path.read_bytes().splitlines() if path.exists() else ():
         try:
             values.append(json.loads(line))
-        except ValueError:
+        except (ValueError, RecursionError):
             continue
     return [value for value in values if isinstance(value, dict)]
 

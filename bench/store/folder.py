@@ -1,26 +1,32 @@
 """One run's folder. Imports nothing heavy, so that listing stays quick."""
 
-import json
-import sqlite3
+import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench.store import disk
-from bench.store.index import Index, index_path
+from bench.store import disk, life, notices, reading
+from bench.store.build import build
+from bench.store.changes import Change, changes
+from bench.store.identity import signature
+from bench.store.names import ALIVE, EDITING, EVENTS, HISTORY, LOCK, META, REPORT, RESERVE, SIGNALS
+from bench.store.reading import FORMAT
+from bench.store.seals import LARGE_BYTES, NO_CHECKSUM, Faults, SealedFolder, stamp
+from bench.store.summary import LABELS, is_premature, listed, summarize
 from bench.text import utc_text
 
-FORMAT = 1
-META, EVENTS, SIGNALS, REPORT = "run.json", "events.jsonl", "signals.tdms", "report.html"
-HISTORY, CHECKSUMS, LOCK, RESERVE = "history.jsonl", "checksums.xxh128", ".lock", ".reserve"
-LABELS = ("sample", "group", "lot", "operator")
-"""The labels that every run has. Any other, such as `material`, is kept under `labels`."""
-NOT_ANALYSED = "The signals are stored, but not yet their results. `rigbench report` makes them."
+__all__ = ["EVENTS", "FORMAT", "LABELS", "META", "REPORT", "SIGNALS", "RunFolder", "now", "program_version"]
+
+_RESULTS = re.compile(r"results(?:-([1-9][0-9]{0,8}))?\.json")
+_COPIED = ("run_id", "status", "started", "ended", "protocol", "simulated", *LABELS, "labels")
+"""Each analysis repeats these of `run.json`, so that a run can still be placed if that is damaged."""
+_INTERRUPTED = {"status": "interrupted", "reason": "The controller ended in mid-run; what it had is kept."}
+_SIGNED = ("analysed", "by", "user", "station", "why", "build")
 
 
 def now() -> str:
@@ -33,14 +39,36 @@ def program_version() -> str:
     return version("rigbench")
 
 
-class RunFolder:
+class RunFolder(SealedFolder):
     def __init__(self, path: Path, meta: dict[str, Any] | None = None) -> None:
         """Only the run's own writer gives `meta`."""
-        self.path = path.absolute()
-        self.meta = meta or self._read_meta()
+        super().__init__(path)
+        self.meta = meta or reading.read_meta(self.path / META)
         """`run.json`, as the run wrote it. `summary` has the labels with their later corrections."""
-        if meta is None and self.meta["status"] == "running":
-            self._recover()
+        self.live: bool = self.meta["status"] == "running"
+        """Its owner may still be writing to it, so nobody else does."""
+        self.remembered_lots: Sequence[str] = ()
+        """Those that an index knew the run to bear."""
+        self._unsealed = self.live
+        self._unreadable = False
+        self._refusal: str | None = None
+        if meta is None and (self.live or (self.path / ALIVE).exists()):
+            self._settle()
+
+    @classmethod
+    def salvaged(cls, path: Path) -> Self:
+        """Opens a run even if its `run.json` cannot be read, with whatever is still known of it."""
+        try:
+            return cls(path)
+        except InputError as error:
+            newer = str(error) if isinstance(error, reading.NewerFormatError) else None
+        unknown = {"run_id": path.name, "protocol": "unknown", "simulated": False, "started": now()}
+        with suppress(OSError):
+            unknown["started"] = utc_text(datetime.fromtimestamp(path.stat().st_mtime, UTC))
+        run = cls(path, {**unknown, **reading.salvage_meta(path / META), "status": "completed"})
+        run.meta |= run._copied_meta(run._faults(quick=True))
+        run._unreadable, run._refusal = True, newer
+        return run
 
     @property
     def run_id(self) -> str:
@@ -50,59 +78,129 @@ class RunFolder:
         return disk.read_lines(self.path / EVENTS)
 
     def history(self) -> list[dict[str, Any]]:
-        return disk.read_lines(self.path / HISTORY)
+        return reading.read_history(self.path / HISTORY)
+
+    def changes(self) -> list[Change]:
+        """Amendments, merges and new analyses."""
+        return changes(self.history(), self.analyses())
 
     def result_files(self) -> list[Path]:
         """Every analysis of the run, oldest first."""
-        return list(takewhile(Path.exists, map(self._results_path, count(1))))
+        return [path for name in self._result_names() if (path := self.path / name).exists()]
+
+    def analyses(self) -> list[dict[str, Any]]:
+        """Those of the whole record, oldest first. Of one that is `damaged`, only the `file` is known."""
+        empty = {"verdict": None, "reason": "", "invalid": None, "results": {}, **dict.fromkeys(_SIGNED)}
+        return [
+            {**empty, **(content or {}), "file": name, "damaged": content is None}
+            for name, content in self._analyses(self._faults(quick=True))
+        ][::-1]
 
     def results(self) -> dict[str, Any]:
-        """The latest analysis: `verdict`, `reason`, `results`, `warnings`. Empty if there is none."""
-        files = self.result_files()
-        return _read_json(files[-1]) if files else {}
+        """The latest analysis: `verdict`, `reason`, `results`, `warnings`. Empty if none, or damaged."""
+        return self._latest(self._faults(quick=True))
 
     def summary(self) -> dict[str, Any]:
-        """What `run --json` gives."""
-        meta, analysis = self.meta, self.results()
-        labels = {**{name: meta.get(name) for name in LABELS}, **meta.get("labels", {})}
-        invalid, notes = None, []
-        for entry in self.history():
-            labels.update(entry.get("labels", {}))
-            if "valid" in entry:
-                invalid = None if entry["valid"] else f"Marked invalid: {entry.get('note')}"
-            if entry.get("note"):
-                notes.append(entry["note"])
-        status, reason = meta["status"], meta.get("reason", "")
-        if status == "completed":
-            status = "fault" if analysis.get("invalid") else status
-            reason = analysis.get("invalid") or analysis.get("reason", "" if analysis else NOT_ANALYSED)
-        stands = status == "completed"
-        if not stands and analysis.get("conclusive") and analysis.get("verdict") == "fail":
-            stands, reason = True, analysis["reason"]
-        return {
-            "run_id": self.run_id,
-            "path": str(self.path),
-            "status": status,
-            "verdict": analysis.get("verdict") if stands and not invalid else None,
-            "reason": invalid or reason,
-            "simulated": meta["simulated"],
-            "valid": not invalid,
-            "protocol": meta["protocol"],
-            "recipe": meta.get("recipe", {}).get("name"),
-            "started": meta["started"],
-            **{name: labels.pop(name) for name in LABELS},
-            "labels": labels,
-            "notes": notes,
-            "results": analysis.get("results", {}),
-            "warnings": [*meta.get("warnings", []), *analysis.get("warnings", [])],
-        }
+        """What `run --json` gives. Every file is checked against its checksum."""
+        return self._summary(self._reported_faults())
 
-    def add_results(self, outcome: Outcome, **about: Any) -> Path:
+    def survey(self, *, quick: bool) -> tuple[dict[str, Any], list[str], bool]:
+        """For an index: `summary`, `lots` and `labels_certain`. See `_faults` for `quick`."""
+        faults = self._faults(quick=quick)
+        return self._summary(faults), self._lots(faults), self._labels_certain(faults)
+
+    def lots(self) -> list[str]:
+        """Every lot whose label the run bears or ever bore."""
+        return self._lots(self._faults(quick=True))
+
+    def labels_certain(self) -> bool:
+        """False if damage may hide a label, so that the run could belong to any lot."""
+        return self._labels_certain(self._faults(quick=True))
+
+    def verify(self) -> list[str]:
+        """What differs from the checksums; nothing if the run is intact."""
+        return listed(self._reported_faults())
+
+    damage = verify
+
+    def _summary(self, faults: Faults) -> dict[str, Any]:
+        analysis = self._latest(faults)
+        return summarize(str(self.path), self.meta, analysis, self.history(), faults)
+
+    def _lots(self, faults: Faults) -> list[str]:
+        labels = [self.meta, *(e.get(key, {}) for e in self.history() for key in ("was", "labels"))]
+        found = [each.get("lot") for each in labels]
+        if faults:
+            found += [self._copied_meta(faults).get("lot"), *self.remembered_lots]
+        return list(dict.fromkeys(lot for lot in found if lot and isinstance(lot, str)))
+
+    def _labels_certain(self, faults: Faults) -> bool:
+        return HISTORY not in faults and (META not in faults or bool(self._copied_meta(faults)))
+
+    def _copied_meta(self, faults: Faults) -> dict[str, Any]:
+        return next((found["run"] for _, found in self._analyses(faults) if found and "run" in found), {})
+
+    def _result_names(self) -> list[str]:
+        """With those that only the checksums still know of."""
+        names = set(self._checksums())
+        with suppress(OSError):
+            names.update(os.listdir(self.path))  # noqa: PTH208 - quicker
+        return sorted(filter(_RESULTS.fullmatch, names), key=_number)
+
+    def _analyses(self, faults: Faults) -> Iterator[tuple[str, dict[str, Any] | None]]:
+        """Newest first, with None for one that is damaged. An unreadable one is added to `faults`."""
+        for name in reversed(self._result_names()):
+            trusted = faults.get(name, NO_CHECKSUM) == NO_CHECKSUM
+            content = reading.read_analysis(self.path / name) if trusted else None
+            if content is None:
+                faults.setdefault(name, "cannot be read")
+            if content is None or not is_premature(content, self.meta):
+                yield name, content
+
+    def _latest(self, faults: Faults) -> dict[str, Any]:
+        return {} if self._unsealed else next(self._analyses(faults), ("", None))[1] or {}
+
+    def _reported_faults(self) -> Faults:
+        if faults := self._faults():
+            notices.post_damage(self.path, stamp(self.path))
+        return faults
+
+    def _faults(self, *, quick: bool = False) -> Faults:
+        """`quick` does not read a large recording that has its size and is no newer than `run.json`."""
+        if self._unsealed:
+            return {}
+        results = self._result_names()
+        raw = (SIGNALS, EVENTS, self.meta.get("imported", {}).get("file"))
+        trusted = [name for name in raw if name and self._looks_untouched(name)] if quick else []
+        faults = self._compare([META, EVENTS, SIGNALS, HISTORY, *results], trusted)
+        if self._left_unsealed(results, faults):
+            del faults[results[-1]]
+        return {META: "cannot be read"} | faults if self._unreadable else faults
+
+    def _left_unsealed(self, results: Sequence[str], faults: Faults) -> bool:
+        """Release 0.1.0, if killed, could leave its newest analysis whole but without a checksum."""
+        if "build" in self.meta or not results or faults.get(results[-1]) != NO_CHECKSUM:
+            return False
+        return "build" not in (reading.read_analysis(self.path / results[-1]) or ["build"])
+
+    def _looks_untouched(self, name: str) -> bool:
+        try:
+            status, closed_ns = (self.path / name).stat(), (self.path / META).stat().st_mtime_ns
+        except OSError:
+            return False
+        size = self.meta.get("signal_bytes", status.st_size) if name == SIGNALS else status.st_size
+        return status.st_size == size >= LARGE_BYTES and status.st_mtime_ns <= closed_ns
+
+    def add_results(self, outcome: Outcome, *, by: str | None = None, why: str = "", **about: Any) -> Path:
         """Store an analysis beside the earlier ones. `about` is stored with it."""
+        made_with = build(self.meta["protocol"])
         content = {
             "format": FORMAT,
             "analysed": now(),
-            "rigbench": program_version(),
+            **signature(by, why),
+            "rigbench": made_with["version"],
+            "build": made_with,
+            "run": {key: self.meta[key] for key in _COPIED if key in self.meta},
             "verdict": outcome.verdict,
             "reason": outcome.reason,
             "invalid": outcome.invalid,
@@ -113,29 +211,22 @@ class RunFolder:
         with self._editing():
             return self._append_results(disk.encode(content | about, indent=2))
 
-    def adopt(self, results: Sequence[bytes], history: Sequence[Mapping[str, Any]] | None) -> None:
-        """Take over another copy's analyses and, if given, the history that joins both copies'."""
+    def adopt(self, results: Sequence[bytes], history: Sequence[Mapping[str, Any]]) -> None:
+        """Take over another copy's analyses, and the history that joins both copies'."""
         with self._editing():
+            # What somebody has recorded since the two were joined must not be lost.
+            history = [*history, *(entry for entry in self.history() if entry not in history)]
+            self._write_sealed(HISTORY, b"".join(map(disk.encode, history)))
             for content in results:
                 self._append_results(content)
-            if history:
-                disk.replace_file(self.path / HISTORY, b"".join(map(disk.encode, history)))
-                self.seal(HISTORY)
 
     def _append_results(self, content: bytes) -> Path:
-        earlier = self.result_files()
-        self.seal(*self._unsealed(earlier))
-        path = self._results_path(len(earlier) + 1)
-        disk.replace_file(path, content)
-        self.seal(path.name)
-        return path
-
-    def _unsealed(self, results: Sequence[Path]) -> set[str]:
-        """The newest analysis, if a kill came before its checksum. It is whole, for it was renamed last."""
-        return {path.name for path in results[-1:]} - set(self._checksums())
-
-    def _results_path(self, number: int) -> Path:
-        return self.path / (f"results-{number}.json" if number > 1 else "results.json")
+        earlier = self._result_names()
+        if self._left_unsealed(earlier, self._compare(earlier, (SIGNALS, EVENTS))):
+            self.seal(earlier[-1])
+        name = f"results-{_number(earlier[-1]) + 1}.json" if earlier else "results.json"
+        self._write_sealed(name, content)
+        return self.path / name
 
     def amend(
         self,
@@ -150,133 +241,114 @@ class RunFolder:
             raise InputError("Give the reason for changing a run's validity.")
         if labels and not (labels.get("sample", "kept") or "").strip():
             raise InputError("A run's sample cannot be empty.")
-        entry: dict[str, Any] = {"time": now(), "by": by, "note": note}
-        if labels:
-            summary = self.summary()
-            before = {**summary["labels"], **{name: summary[name] for name in LABELS}}
-            entry |= {"labels": labels, "was": {name: before.get(name) for name in labels}}
+        entry: dict[str, Any] = {"time": now(), **signature(by, note), "note": note}
         if valid is not None:
             entry["valid"] = valid
         with self._editing():
-            intact = self._fault_of(HISTORY, self._checksums().get(HISTORY)) is None
-            disk.append_line(self.path / HISTORY, entry)
-            if intact:  # A new checksum must not cover up an edit that was made by hand.
-                self.seal(HISTORY)
+            if labels:
+                summary = self._summary(self._faults(quick=True))
+                before = {**summary["labels"], **{name: summary[name] for name in LABELS}}
+                entry |= {"labels": labels, "was": {name: before.get(name) for name in labels}}
+            self._record(entry)
 
-    def seal(self, *names: str) -> None:
-        """Note these files' checksums, in the form that `xxhsum --check` reads."""
-        if sums := {name: disk.checksum(self.path / name) for name in names if (self.path / name).exists()}:
-            self._add_checksums(sums)
+    def _record(self, entry: Mapping[str, Any]) -> None:
+        path = self.path / HISTORY
+        if HISTORY in self._faults(quick=True) or not self._checksums():
+            # A new checksum must not cover up the damage.
+            disk.append_line(path, {**entry, "after_damage": True})
+        else:
+            before = path.read_bytes().rstrip(b"\n") + b"\n" if path.exists() else b""
+            self._write_sealed(HISTORY, before + disk.encode(entry))
 
     def close(self, checksums: Mapping[str, str] | None = None) -> None:
         """Seal the run, and store its ending last of all: a kill leaves it interrupted or whole.
 
         The writer knows the `checksums` of its signals and events; without them, the files are read.
         """
+        with suppress(OSError):
+            self.meta["signal_bytes"] = (self.path / SIGNALS).stat().st_size
         content = disk.encode(self.meta, indent=2)
         if checksums is None:
             self.seal(EVENTS, SIGNALS)
         self._add_checksums({**(checksums or {}), META: disk.checksum(content)})
         disk.replace_file(self.path / META, content)
+        self.live = self._unsealed = False
 
-    def damage(self) -> list[str]:
-        """Like `verify`, of only the sealed files that an analysis reads."""
-        sums = {} if self.meta["status"] == "running" else self._checksums()
-        raw = (SIGNALS, EVENTS, self.meta.get("imported", {}).get("file"))
-        return [fault for name in raw if name in sums and (fault := self._fault_of(name, sums[name]))]
-
-    def _add_checksums(self, new: Mapping[str, str]) -> None:
-        sums = {**self._checksums(), **new}
-        text = "".join(f"{digest}  {name}\n" for name, digest in sums.items())
-        disk.replace_file(self.path / CHECKSUMS, text.encode())
-
-    def verify(self) -> list[str]:
-        """What differs from the checksums; nothing if the run is intact."""
-        if self.meta["status"] == "running":
-            return []
-        sums = self._checksums()
-        if not sums:
-            return [f"{CHECKSUMS} is missing"]
-        results = self.result_files()
-        sealed = {path.name for path in results} - self._unsealed(results)
-        names = [META, EVENTS, SIGNALS, HISTORY, *sorted(sealed), *sums]
-        return [fault for name in dict.fromkeys(names) if (fault := self._fault_of(name, sums.get(name)))]
-
-    def _forget(self) -> None:
-        """Have the store's index read the run afresh."""
-        path = index_path(self.path.parent)
-        if path.exists():
-            try:
-                with closing(Index(path)) as index:
-                    index.outdate(self.path.name)
-            except sqlite3.Error:  # No index is better than one that shows an outdated verdict.
-                with suppress(OSError):
-                    path.unlink()
-
-    def _fault_of(self, name: str, digest: str | None) -> str | None:
-        if not (self.path / name).is_file():
-            return f"{name} is missing" if digest else None
-        if digest is None:
-            return f"{name} has no checksum"
-        return None if disk.checksum(self.path / name) == digest else f"{name} has changed"
-
-    def _checksums(self) -> dict[str, str]:
-        path = self.path / CHECKSUMS
-        lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
-        return {Path(line[34:]).name: line[:32] for line in lines if len(line) > 34}
-
-    def _read_meta(self) -> dict[str, Any]:
-        path = self.path / META
-        meta = _read_json(path)
-        if isinstance(version := meta.get("format"), int) and version > FORMAT:
-            raise InputError(f"{path} has format {version}, from a newer rigbench. Update rigbench.")
-        if missing := {"format", "run_id", "status", "simulated", "protocol", "started"} - set(meta):
-            raise InputError(f"{path} is damaged: it has no {min(missing)}. Restore it from a backup.")
-        return meta
+    def recover(self, *, by: str | None = None, note: str = "", watch_s: float) -> None:
+        """Close a run of another PC on somebody's word that it has ended, unless it shows life."""
+        if life.state(self.path, self.meta) == "alive" or life.stirs(self.path, watch_s) or not self._take():
+            raise InputError(f"The run {self.run_id} is still going on. Stop it on its own station.")
+        if self._unsealed:
+            raise InputError(f"The run {self.run_id} cannot be changed. Is the store read-only, or full?")
+        with self._editing():
+            self._record({"time": now(), **signature(by, note), "note": note, "recovered": True})
 
     @contextmanager
     def _editing(self) -> Iterator[None]:
-        from filelock import FileLock, Timeout
-
+        if self._refusal:
+            raise InputError(self._refusal)
+        if self.live:
+            where = self.meta.get("station") or "its station"
+            raise InputError(
+                f"The run {self.run_id} is in use on {where}. Try again when it has ended; "
+                "if that PC is gone, close the run with `rigbench runs recover`."
+            )
         try:
-            if self.meta["status"] == "running":
-                raise Timeout(LOCK)
-            with FileLock(self.path / LOCK, timeout=10):
-                self._forget()  # Beforehand too, in case this process is killed on the way.
+            with disk.exclusive(self.path / EDITING):
+                notices.post(self.path)  # Beforehand too, in case this process is killed on the way.
                 yield
-        except Timeout:
-            raise InputError(f"The run {self.run_id} is in use. Try again when it has ended.") from None
         except PermissionError as error:
             cause = f"The run {self.run_id} cannot be changed: {error.strerror}"
             raise InputError(f"{cause}. Merge it into a store that you may write to.") from error
-        self._forget()
+        notices.post(self.path)
 
-    def _recover(self) -> None:
-        """A controller holds the lock for as long as it lives, so a free lock means that it died."""
+    def _settle(self) -> None:
+        """Of a run that its owner has not been seen to conclude."""
+        if self.meta["status"] == "running" and "ended" in self.meta:  # No owner writes that.
+            self.meta |= _INTERRUPTED
+            self.live = self._unsealed = False
+            return
+        if "ended" in self.meta and self.analyses():
+            return
+        state = life.state(self.path, self.meta)
+        if state == "dead" and self._take():
+            return
+        self.live = True
+        if "ended" not in self.meta:  # Even if release 0.1.0 has marked it as interrupted.
+            self._unsealed, where = True, self.meta.get("station") or "its station"
+            if state == "silent":
+                reason = f"It shows no life on {where}. Open it there, or use `rigbench runs recover`."
+                self.meta |= {"status": "interrupted", "reason": reason}
+            else:
+                self.meta |= {"status": "running", "reason": f"It has not ended on {where}."}
+
+    def _take(self) -> bool:
+        """Close the run of a dead owner. False if its lock shows that it lives after all."""
         from filelock import FileLock, Timeout
 
-        ended = {"status": "interrupted", "reason": "The controller ended in mid-run; what it had is kept."}
         try:
             with FileLock(self.path / LOCK, timeout=0):
-                self.meta = self._read_meta()
+                self.meta = reading.read_meta(self.path / META)
                 if self.meta["status"] == "running":
-                    with suppress(OSError):
-                        (self.path / RESERVE).unlink()
-                    self.meta |= ended
-                    self.close()
+                    self.meta |= _INTERRUPTED
+                    # A mid-run copy of run.json, put over a concluded run's, is damage and gets no seal.
+                    if not any(not is_premature(a, {"status": "running"}) for a in self._readable()):
+                        with suppress(OSError):
+                            (self.path / RESERVE).unlink()
+                        self.close()
+                life.forget(self.path)
+                self._unsealed = False
         except Timeout:
-            pass
-        except OSError:  # A read-only copy, or a disk that is still full.
-            self.meta |= ended
+            return False
+        except (OSError, NotImplementedError):  # A read-only copy, or a disk that is still full.
+            if self.meta["status"] == "running":
+                self.meta |= _INTERRUPTED
+        self.live = False
+        return True
+
+    def _readable(self) -> Iterator[dict[str, Any]]:
+        return filter(None, map(reading.read_analysis, self.result_files()))
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        value = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a backup.") from error
-    if not isinstance(value, dict):
-        raise InputError(f"{path} is damaged. Restore it from a backup.")
-    return value
+def _number(name: str) -> int:
+    return int(name.removesuffix(".json").partition("-")[2] or 1)

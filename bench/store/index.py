@@ -1,20 +1,24 @@
-"""The SQLite index of a store. It holds nothing that the folders do not, so it may be deleted."""
+"""A store's SQLite index, of which each user of each PC has one, since a share's locks may not work.
+
+It holds nothing that the folders do not, so it may be deleted.
+"""
 
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from bench.store import identity
 from bench.text import encodable, utc_text
 
 Place = tuple[str, str]
 """A run's start and folder, by which listings are ordered."""
 
-_VERSION = 1
+_VERSION = 2
 _OPENING = '{"path": "'
 _LONGEST_RESULT = 300
 _COLUMNS = (
@@ -30,15 +34,29 @@ _COLUMNS = (
     "valid",
 )
 _QUOTED = ", ".join(f'"{column}"' for column in _COLUMNS)
-_UNSETTLED = "status IS NULL OR status = 'running'"
 # The long summaries have a table of their own, so that a filter scans only short rows.
+# A run without a stamp is live or outdated. `lots` outlasts a run's row, in case its labels are lost.
 _SCHEMA = f"""
-CREATE TABLE IF NOT EXISTS runs (id INTEGER PRIMARY KEY, folder UNIQUE, started, words, {_QUOTED});
+CREATE TABLE IF NOT EXISTS runs (
+    id INTEGER PRIMARY KEY, folder UNIQUE, started, words, stamp, sealed, damaged, uncertain, {_QUOTED});
 CREATE INDEX IF NOT EXISTS newest ON runs (started, folder);
-CREATE INDEX IF NOT EXISTS unsettled ON runs (folder) WHERE {_UNSETTLED};
+CREATE INDEX IF NOT EXISTS unsettled ON runs (folder) WHERE stamp IS NULL;
+CREATE INDEX IF NOT EXISTS unplaced ON runs (folder) WHERE uncertain;
 CREATE TABLE IF NOT EXISTS summaries (id INTEGER PRIMARY KEY, summary);
+CREATE TABLE IF NOT EXISTS lots (lot, folder, PRIMARY KEY (lot, folder)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS logs (name PRIMARY KEY, bytes);
 CREATE TRIGGER IF NOT EXISTS forget AFTER DELETE ON runs BEGIN DELETE FROM summaries WHERE id = old.id; END;
 """
+
+
+@dataclass(frozen=True)
+class Entry:
+    summary: Mapping[str, Any]
+    stamp: str | None
+    """See `seals.stamp`. None while the run is live."""
+    sealed_ns: int
+    lots: Sequence[str]
+    labels_certain: bool
 
 
 @dataclass(frozen=True)
@@ -74,7 +92,7 @@ def _storable(value: object) -> object:
 
 
 def index_path(store: Path) -> Path:
-    return store / f"index-{_VERSION}.sqlite"
+    return store / f"index-{_VERSION}-{identity.seat()}.sqlite"
 
 
 class Index:
@@ -90,34 +108,67 @@ class Index:
     def close(self) -> None:
         self._db.close()
 
-    def folders(self, *, unsettled: bool = False) -> set[str]:
-        """All, or only those that are running or outdated, and so must be read again."""
-        where = f"WHERE {_UNSETTLED}" if unsettled else ""
-        (names,) = self._db.execute(f"SELECT group_concat(folder, '/') FROM runs {where}").fetchone()
+    def folders(self) -> set[str]:
+        (names,) = self._db.execute("SELECT group_concat(folder, '/') FROM runs").fetchone()
         return set(names.split("/")) if names else set()
 
-    def outdate(self, folder: str) -> None:
-        """Its row stays, so that a listing which is under way does not miss the run."""
-        with self._db:
-            self._db.execute("UPDATE runs SET status = NULL WHERE folder = ?", (_storable(folder),))
+    def unsettled(self) -> dict[str, bool]:
+        """The runs that must be read again, and whether damage has been found in them."""
+        return dict(self._db.execute("SELECT folder, damaged FROM runs WHERE stamp IS NULL"))
 
-    def update(self, summaries: Iterable[Mapping[str, Any]], gone: Iterable[str] = ()) -> None:
+    def stamps(self, which: Filter, most: int) -> dict[str, str | None]:
+        """Of the newest runs."""
+        where, values = which.sql()
+        query = f"SELECT folder, stamp FROM runs WHERE {where} ORDER BY started DESC, folder DESC LIMIT ?"
+        return dict(self._db.execute(query, [*values, most]))
+
+    def seals(self) -> Iterable[tuple[str, int]]:
+        return self._db.execute("SELECT folder, sealed FROM runs").fetchall()
+
+    def of_lot(self, lot: str) -> set[str]:
+        """The folders that were ever seen with its label."""
+        return {
+            row[0] for row in self._db.execute("SELECT folder FROM lots WHERE lot = ?", (_storable(lot),))
+        }
+
+    def unplaced(self) -> set[str]:
+        """The folders whose labels are uncertain."""
+        return {row[0] for row in self._db.execute("SELECT folder FROM runs WHERE uncertain")}
+
+    def logs(self) -> dict[str, int]:
+        """How far each log of `notices` has been read."""
+        return dict(self._db.execute("SELECT name, bytes FROM logs"))
+
+    def outdate(self, folders: Mapping[str, bool], logs: Mapping[str, int]) -> None:
+        """Each with whether it is damaged. The rows stay, so that a listing under way misses no run."""
+        with self._db:
+            self._db.executemany(
+                "UPDATE runs SET stamp = NULL, damaged = damaged OR ? WHERE folder = ?",
+                ((damaged, _storable(folder)) for folder, damaged in folders.items()),
+            )
+            self._db.executemany("INSERT OR REPLACE INTO logs VALUES (?, ?)", logs.items())
+
+    def update(self, entries: Iterable[Entry], gone: Iterable[str] = ()) -> None:
         with self._db:
             # Before the folders are read: else a run that changes meanwhile would be indexed as it was.
             self._db.execute("BEGIN IMMEDIATE")
             self._db.executemany("DELETE FROM runs WHERE folder = ?", ((folder,) for folder in gone))
-            for summary in summaries:
-                self._put(summary)
+            for entry in entries:
+                self._put(entry)
 
-    def _put(self, summary: Mapping[str, Any]) -> None:
+    def _put(self, entry: Entry) -> None:
+        summary = entry.summary
         folder = Path(summary["path"]).name
         words = [
             summary[name] for name in ("run_id", "sample", "group", "lot", "operator", "protocol", "recipe")
         ]
         words += [*summary["labels"].values(), *summary["notes"]]
         text = "\n".join(str(word) for word in words if word).casefold()
-        row = [_storable(value) for value in (folder, summary["started"], text, *map(summary.get, _COLUMNS))]
-        self._db.execute("DELETE FROM runs WHERE folder = ?", (folder,))
+        state = (entry.stamp, entry.sealed_ns, bool(summary["damage"]), not entry.labels_certain)
+        row = [*map(_storable, (folder, summary["started"], text, *state, *map(summary.get, _COLUMNS)))]
+        borne = ((_storable(lot), row[0]) for lot in entry.lots)
+        self._db.executemany("INSERT OR IGNORE INTO lots VALUES (?, ?)", borne)
+        self._db.execute("DELETE FROM runs WHERE folder = ?", row[:1])
         cursor = self._db.execute(f"INSERT INTO runs VALUES (NULL{', ?' * len(row)})", row)
         results = {
             key: value

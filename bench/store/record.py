@@ -16,6 +16,7 @@ from bench.calibration.record import Calibration
 from bench.files import tdms
 from bench.store.folder import SIGNALS, RunFolder
 from bench.store.store import Filter, Store
+from bench.store.summary import cut_short, damage_text
 from protocols import catalogue
 from protocols.procedure import Procedure, Recipe
 from protocols.record import Machine, Recording
@@ -30,6 +31,8 @@ class StoredRun:
         self.status: str = folder.meta["status"]
         self.started = datetime.fromisoformat(folder.meta["started"])
         self.machine = Machine.model_validate(folder.meta.get("machine", {}))
+        self._relied_on: list[StoredRun] = []
+        self._not_read: list[str] = []
 
     def __repr__(self) -> str:
         return f"<run {self.run_id}: {self.summary['verdict'] or self.summary['status']}>"
@@ -86,7 +89,14 @@ class StoredRun:
             valid=True,
             until=self.started,
         )
-        return [StoredRun(store.find(run["path"])) for run in reversed(store.list(same))]
+        self._relied_on = [StoredRun(store.find(run["path"])) for run in reversed(store.list(same))]
+        unreadable = (RunFolder.salvaged(path).summary() for path in store.unreadable)
+        self._not_read = [
+            run["run_id"]
+            for run in unreadable
+            if run["valid"] and run["sample"] in (self.sample, None) and run["started"] < meta["started"]
+        ]
+        return self._relied_on
 
     @cached_property
     def procedure(self) -> Procedure[Any]:
@@ -115,16 +125,20 @@ class StoredRun:
         if self.folder.meta["simulated"] and outcome.results.get("model"):
             outcome.warnings.append(SIMULATION_NOTE)
         if damage := self.folder.damage():
-            text = f"The stored run is damaged ({'; '.join(damage)}), so there is no verdict. Restore it."
-            outcome.verdict, outcome.reason = None, text
+            outcome.verdict, outcome.reason = None, damage_text(damage)
+            outcome.warnings.append(outcome.reason)
+        if earlier := [*self._not_read, *(run.run_id for run in self._relied_on if run.folder.damage())]:
+            text = f"The analysis relies on earlier runs that are damaged: {', '.join(earlier)}."
             outcome.warnings.append(text)
+            if outcome.verdict == "pass":
+                outcome.verdict, outcome.reason = "inconclusive", text
         if outcome.invalid:
             outcome.verdict = None
-        if self.status != "completed":
-            stop = self.folder.meta.get("reason", "")
-            if outcome.conclusive and outcome.verdict == "fail":
-                outcome.reason = f"{outcome.reason} The run was cut short ({self.status}): {stop}"
-            else:
-                outcome.verdict, outcome.reason = None, stop
-                outcome.warnings.append(f"The run did not complete ({self.status}), so there is no verdict.")
+        if self.status == "completed":
+            return outcome
+        if outcome.conclusive and outcome.verdict == "fail":
+            outcome.reason = cut_short(outcome.reason, self.folder.meta)
+        else:
+            outcome.verdict, outcome.reason = None, self.folder.meta.get("reason", "")
+            outcome.warnings.append(f"The run did not complete ({self.status}), so there is no verdict.")
         return outcome

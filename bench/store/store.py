@@ -7,20 +7,25 @@ import shutil
 import sqlite3
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from analysis.errors import InputError
-from bench.store.folder import META, SIGNALS, RunFolder
-from bench.store.index import Filter, Index, index_path
+from bench.store import notices, seals
+from bench.store.folder import RunFolder
+from bench.store.index import Entry, Filter, Index, index_path
+from bench.store.names import CHECKSUMS, META, SIGNALS
 
 __all__ = ["Filter", "Store"]
 
 T = TypeVar("T")
 _ALL = Filter()
 _PAGE = 250
+MOST_CHECKED = 2000
+"""A listing compares the files' sizes and times with the index for this many of its runs, the newest."""
 _INCOMING, _ABANDONED_S = ".incoming", 24 * 3600
 
 
@@ -29,6 +34,8 @@ class Store:
         self.path = Path(path).absolute()
         self.warnings: builtins.list[str] = []
         """About the folders that the last query could not read."""
+        self.unreadable: builtins.list[Path] = []
+        """Those folders."""
 
     def find(self, name: str | Path) -> RunFolder:
         """A run by its folder or ID, or by a sample or a piece of an ID that no other has, or `last`."""
@@ -38,7 +45,7 @@ class Store:
         """Like `find`, without opening the run."""
         for folder in (Path(name), self.path / name):
             folder = folder.parent if folder.name == META else folder
-            if _holds(folder, META):
+            if _is_run(folder):
                 return folder
         named = self.list(limit=1) if name == "last" else self.list(Filter(sample=str(name)))
         matches = sorted(Path(run["path"]).name for run in named)
@@ -53,7 +60,7 @@ class Store:
     def run_paths(self, piece: str = "") -> builtins.list[Path]:
         """The folders of the runs with `piece` in their names, damaged ones too, without the index."""
         paths = (self.path / name for name in sorted(self._names()) if piece in name and name[0] != ".")
-        return [path for path in paths if _holds(path, META) or _holds(path, SIGNALS)]
+        return [path for path in paths if _is_run(path)]
 
     def list(self, which: Filter = _ALL, limit: int | None = None) -> builtins.list[dict[str, Any]]:
         """Summaries, newest first, without the budgets and long tables that `RunFolder.summary` has."""
@@ -69,6 +76,7 @@ class Store:
 
         def go_on(index: Index) -> None:
             nonlocal after, left
+            self._check(index, which, min(left, MOST_CHECKED))
             while left:
                 texts, after = index.page(self.path, which, after, min(left, _PAGE))
                 left = left - _PAGE if len(texts) == _PAGE else 0
@@ -77,7 +85,33 @@ class Store:
         self._query(go_on)
 
     def count(self, which: Filter = _ALL) -> int:
-        return self._query(lambda index: index.count(which))
+        def ask(index: Index) -> int:
+            if which != _unjudged(which):
+                self._check(index, which, MOST_CHECKED)
+            return index.count(which)
+
+        return self._query(ask)
+
+    def refresh(self) -> None:
+        """Before a decision: find the changes that no notice tells of, such as those of an older release."""
+        self._query(self._sweep)
+
+    def of_lot(self, name: str) -> builtins.list[RunFolder]:
+        """Oldest first: every run that ever bore the lot's label, or whose damage may hide that it did."""
+
+        def ask(index: Index) -> tuple[set[str], set[str]]:
+            self._sweep(index)
+            return index.of_lot(name), index.unplaced()
+
+        known, unplaced = self._query(ask)
+        runs = []
+        for folder in known | unplaced | {path.name for path in self.unreadable}:
+            if _is_run(self.path / folder):
+                run = RunFolder.salvaged(self.path / folder)
+                run.remembered_lots = [name] if folder in known else []
+                if name in run.lots() or not run.labels_certain():
+                    runs.append(run)
+        return sorted(runs, key=lambda run: (run.meta["started"], run.path.name))
 
     def reindex(self) -> int:
         """Read every folder again. Returns how many runs there are."""
@@ -118,20 +152,64 @@ class Store:
     def _ask(self, path: Path | None, ask: Callable[[Index], T]) -> T:
         with closing(Index(path)) as index:
             known, present = index.folders(), self._names()
-            unsettled = index.folders(unsettled=True)
-            unread = (present - known) | (present & unsettled)
-            runs = sorted(name for name in unread if name[0] != "." and _holds(self.path / name, META))
-            self.warnings = []
-            if (gone := (known - present) | unsettled) or runs:
-                index.update(self._summaries(runs), gone)
+            if path and notices.INDEXED not in present:
+                with suppress(OSError):
+                    (self.path / notices.INDEXED).touch()
+            others = present - known
+            noticed, logs = notices.collect(self.path, others, index.logs())
+            if logs:
+                index.outdate(noticed, logs)
+            unsettled = index.unsettled()
+            new = {name: noticed.get(name, False) for name in others if name[0] != "."}
+            self.warnings, self.unreadable = [], []
+            self._read(
+                index, {n: d for n, d in new.items() if _is_run(self.path / n)} | unsettled, known - present
+            )
             return ask(index)
 
-    def _summaries(self, folders: Iterable[str]) -> Iterator[dict[str, Any]]:
-        for name in folders:
+    def _check(self, index: Index, which: Filter, most: int) -> None:
+        """Read again those of the newest runs whose files are not as they were."""
+        stamps = index.stamps(which, most)
+        if which != _unjudged(which):  # Damage, or its repair, may have moved a run into the selection.
+            stamps |= index.stamps(_unjudged(which), MOST_CHECKED)
+        changed = [name for name, was in stamps.items() if was and was != seals.stamp(self.path / name)]
+        self._read(index, dict.fromkeys(changed, True))
+        if changed and which != _unjudged(which) and index.stamps(which, most).keys() - stamps.keys():
+            self._check(index, which, most)
+
+    def _sweep(self, index: Index) -> None:
+        start = f"{self.path}{os.sep}"
+        self._read(
+            index, {name: False for name, was in index.seals() if was != seals.sealed_ns(start + name)}
+        )
+
+    def _read(self, index: Index, suspect: Mapping[str, bool], gone: Set[str] = frozenset()) -> None:
+        """Index these folders. Of those that are suspect, even large recordings are read whole."""
+        if suspect or gone:
+            index.update(self._entries(suspect), {*gone, *suspect})
+
+    def _entries(self, suspect: Mapping[str, bool]) -> Iterator[Entry]:
+        for name in sorted(suspect):
+            path = self.path / name
+            stamp, sealed_ns = seals.stamp(path), seals.sealed_ns(str(path))
             try:
-                yield RunFolder(self.path / name).summary()
+                run = RunFolder(path)
+                summary, lots, certain = run.survey(quick=not suspect[name])
             except InputError as error:
-                self.warnings.append(str(error))
+                if _is_run(path):
+                    self.warnings.append(str(error))
+                    self.unreadable.append(path)
+            else:
+                yield Entry(summary, None if run.live else stamp, sealed_ns, lots, certain)
+
+
+def _unjudged(which: Filter) -> Filter:
+    """Without the conditions that damage can change."""
+    return replace(which, status=None, verdict=None, valid=None)
+
+
+def _is_run(folder: Path) -> bool:
+    return any(_holds(folder, name) for name in (META, SIGNALS, CHECKSUMS))
 
 
 def _holds(folder: Path, name: str) -> bool:

@@ -3,9 +3,10 @@
 import os
 import shutil
 import tempfile
+import weakref
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from typing import Any
 import xxhash
 from filelock import FileLock
 
-from bench.store import disk, folder, segments
+from bench.store import disk, folder, identity, life, segments
+from bench.store.build import build
+from bench.store.names import LOCK, RESERVE
 from bench.store.segments import Piece
 from bench.text import slug
 
@@ -68,6 +71,7 @@ class AppendFile:
 class RunWriter:
     def __init__(self, store: Path, meta: Mapping[str, Any]) -> None:
         """`meta` has at least `sample`, `protocol` and `simulated`; see docs/store.md for the rest."""
+        made_with = build(meta["protocol"])
         stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
         run_id = f"{stamp}-{slug(meta['sample'])}-{os.urandom(4).hex()}"
         self.path = store.absolute() / run_id
@@ -76,17 +80,24 @@ class RunWriter:
             "run_id": run_id,
             "status": "running",
             "started": folder.now(),
-            "rigbench": folder.program_version(),
+            "rigbench": made_with["version"],
+            "build": made_with,
+            "station": identity.station(),
+            "owner": life.this_process(),
             **meta,
         }
         self.holds_reserve = True
         self.before_flush: Callable[[], None] = lambda: None
         """Where a rehearsal stages a failing disk."""
         self.path.mkdir(parents=True)
-        self._lock = FileLock(self.path / folder.LOCK, thread_local=False)
+        self._lock = FileLock(self.path / LOCK, thread_local=False)
         self._declared: set[tuple[str, ...]] = set()
+        self._concluding = self._sealed = False
+        self._give_up = weakref.finalize(self, life.give_up, self.path)
         try:
-            self._lock.acquire()
+            with suppress(NotImplementedError):  # A file system without locks.
+                self._lock.acquire()
+            life.beat(self.path)
             self.update()
             self._signals = AppendFile(self.path / folder.SIGNALS)
             self._events = AppendFile(self.path / folder.EVENTS)
@@ -95,7 +106,7 @@ class RunWriter:
             shutil.rmtree(self.path, ignore_errors=True)
             raise
         try:
-            (self.path / folder.RESERVE).write_bytes(os.urandom(RESERVE_BYTES))
+            (self.path / RESERVE).write_bytes(os.urandom(RESERVE_BYTES))
         except OSError:
             self.free_reserve()
         disk.sync_folder(self.path)
@@ -129,13 +140,15 @@ class RunWriter:
 
     def sync(self) -> None:
         """Wait until it would survive a power cut too. May be called from another thread."""
+        if self._give_up.alive:
+            life.beat(self.path)
         self._signals.sync()
         self._events.sync()
 
     def free_reserve(self) -> None:
         self.holds_reserve = False
         with suppress(OSError):
-            (self.path / folder.RESERVE).unlink()
+            (self.path / RESERVE).unlink()
 
     def finish(self, status: str, reason: str = "", **meta: Any) -> folder.RunFolder:
         """Close and seal the run. If the disk will not take it, the whole run goes to a temporary folder."""
@@ -148,18 +161,37 @@ class RunWriter:
         except OSError as error:
             return self._rescue(error)
         finally:
-            self.abandon()
+            self._signals.close()
+            self._events.close()
+            if not self._concluding:
+                self._release()
+
+    @contextmanager
+    def concluding(self) -> Iterator[None]:
+        """Keeps others out of the run after `finish`, until its results are stored too."""
+        self._concluding = True
+        try:
+            yield
+        finally:
+            self._release()
 
     def abandon(self) -> None:
         """Let go of the files as they are."""
         self._signals.close()
         self._events.close()
+        self._release()
+
+    def _release(self) -> None:
         self._lock.release()
+        self._give_up()
+        if self._sealed:
+            life.forget(self.path)
 
     def _seal(self, path: Path) -> folder.RunFolder:
         run = folder.RunFolder(path, self.meta)
         written = {file.path.name: file.digest.hexdigest() for file in (self._events, self._signals)}
         run.close(written if path == self.path else None)
+        self._sealed |= path == self.path
         return run
 
     def _rescue(self, error: OSError) -> folder.RunFolder:

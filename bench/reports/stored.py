@@ -1,0 +1,97 @@
+"""The page of a run's stored analysis. A fresh analysis only lends it its curves."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from analysis.outcome import Outcome
+from bench.reports.document import Page, Plot, Section
+from bench.reports.outcome import outcome_page
+from bench.reports.results import label, quantity
+from bench.text import plain
+
+_ROUNDING = 1e-6
+"""Relative differences below this come from another processor or library."""
+_MOST_NAMED = 3
+
+
+def stored_page(
+    summary: Mapping[str, Any], analysis: Mapping[str, Any], fresh: Outcome, title: str, subtitle: str
+) -> Page:
+    """`analysis` is the stored one, which `summary` is made of."""
+
+    def page_of(outcome: Outcome) -> Page:
+        return outcome_page(outcome, summary["protocol"], title, subtitle, simulated=summary["simulated"])
+
+    stored = Outcome(summary["results"], list(summary["warnings"]))
+    results = plain(fresh.results)
+    same_verdict = (fresh.verdict, bool(fresh.invalid)) == (
+        analysis.get("verdict"),
+        bool(analysis.get("invalid")),
+    )
+    if summary["damage"]:
+        page = page_of(stored)
+    elif not analysis:
+        page = page_of(replace(fresh, warnings=[*stored.warnings, *fresh.warnings]))
+        page.warnings.append("These results are preliminary: they are not stored with the run.")
+    elif same_verdict and _alike(stored.results, results):
+        page = page_of(replace(stored, detail=fresh.detail))
+    elif fresh.invalid and not results:  # As where a plug-in is not installed, or a baseline has been moved.
+        page = page_of(stored)
+        page.warnings.append(f"These are the stored results, without their plots: {fresh.invalid}")
+    else:
+        page = page_of(stored)
+        page.sections += _plots(page_of(replace(fresh, results={**fresh.results, "model": None})))
+        if found := [*([] if same_verdict else [_verdict(fresh)]), *_differences(stored.results, results)]:
+            page.warnings.insert(0, _disagreement(found, summary["run_id"]))
+    page.warnings = list(dict.fromkeys(page.warnings))
+    page.verdict, page.reason = summary["verdict"], summary["reason"]
+    if not summary["valid"]:
+        page.verdict = "invalid"
+    elif summary["status"] != "completed":
+        page.verdict = page.verdict or summary["status"]
+    elif not (analysis or summary["damage"]):
+        page.verdict, page.reason = fresh.verdict, fresh.invalid or fresh.reason
+    return page
+
+
+def _disagreement(found: list[str], run_id: str) -> str:
+    more = f", and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
+    return (
+        f"This report shows the stored verdict and results. A fresh analysis disagrees: "
+        f"{'; '.join(found[:_MOST_NAMED])}{more}. To record it, use `rigbench runs reanalyze {run_id}`."
+    )
+
+
+def _verdict(fresh: Outcome) -> str:
+    return f"it gives {fresh.verdict or 'no verdict'} ({(fresh.invalid or fresh.reason).rstrip('.')})"
+
+
+def _plots(page: Page) -> list[Section]:
+    plots = [block for section in page.sections for block in section.blocks if isinstance(block, Plot)]
+    return [Section("Plots from a fresh analysis, which may mark other values", plots)] if plots else []
+
+
+def _differences(stored: Mapping[str, Any], fresh: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """A result that only one of them has is no disagreement."""
+    for key in (key for key in stored if key in fresh):
+        was, now, name = stored[key], fresh[key], prefix + key
+        if isinstance(was, Mapping) and isinstance(now, Mapping):
+            yield from _differences(was, now, f"{name}.")
+        elif _alike(was, now):
+            continue
+        elif isinstance(was, list) or isinstance(now, list) or name.startswith("uncertainty"):
+            yield f"{label(name).lower()} differs"
+        else:
+            yield f"{label(name).lower()} is {quantity(name, now)} for {quantity(name, was)}"
+
+
+def _alike(one: Any, other: Any) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=1e-12)
+    return bool(one == other)

@@ -1,0 +1,54 @@
+"""What has been done to a run since its first analysis, in words: who, when, what and why."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+_UNRECORDED = "not recorded"
+
+
+@dataclass(frozen=True)
+class Change:
+    time: str
+    by: str
+    change: str
+    why: str
+
+
+def changes(history: Sequence[Mapping[str, Any]], analyses: Sequence[Mapping[str, Any]]) -> list[Change]:
+    """Oldest first."""
+    found = [_signed(entry.get("time"), entry, _amendment(entry)) for entry in history]
+    for place, (before, after) in enumerate(pairwise(analyses), 1):
+        # A merge repeats the analysis that counts, and has an entry of its own.
+        if after["damaged"] or not any(_same(after, other) for other in analyses[:place]):
+            text = f"analysed again ({after['file']}): {verdict_text(before)} → {verdict_text(after)}"
+            found.append(_signed(after["analysed"], after, text))
+    return sorted(found, key=lambda change: change.time)
+
+
+def verdict_text(analysis: Mapping[str, Any]) -> str:
+    return "unreadable" if analysis.get("damaged") else analysis.get("verdict") or "no verdict"
+
+
+def _same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    return {**one, "file": ""} == {**other, "file": ""}
+
+
+def _signed(time: str | None, entry: Mapping[str, Any], change: str) -> Change:
+    by, user, station = entry.get("by") or _UNRECORDED, entry.get("user"), entry.get("station")
+    where = " ".join(filter(None, (user not in (None, by) and f"as {user}", station and f"on {station}")))
+    why = entry.get("note") or entry.get("why") or _UNRECORDED
+    return Change(time or "", f"{by} ({where})" if where else by, change, why)
+
+
+def _amendment(entry: Mapping[str, Any]) -> str:
+    was = entry.get("was", {})
+    parts = [f"{key}: {was.get(key) or '–'} → {new or '–'}" for key, new in entry.get("labels", {}).items()]
+    if "valid" in entry:
+        parts.append("marked valid" if entry["valid"] else "marked invalid")
+    if "merged" in entry:
+        parts.append(f"merged: {entry['merged']}")
+    if "recovered" in entry:
+        parts.append("closed as interrupted")
+    return "; ".join(parts) or "note"

@@ -1,0 +1,10 @@
+"""The files of a run's folder."""
+
+META, EVENTS, SIGNALS, REPORT = "run.json", "events.jsonl", "signals.tdms", "report.html"
+HISTORY, CHECKSUMS = "history.jsonl", "checksums.xxh128"
+DAMAGED_REPORT = "report-damaged.html"
+LOCK, EDITING, RESERVE = ".lock", ".editing", ".reserve"
+PENDING = ".pending"
+"""The checksum of a file that is being written, until `CHECKSUMS` has it."""
+ALIVE, ABANDONED = ".alive", ".abandoned"
+"""The owner rewrites the first until it has concluded the run, or renames it to the second if it cannot."""
