@@ -11,6 +11,7 @@ from bench.engine.interrupts import COMMAND
 from bench.engine.latch import Latch
 from bench.engine.operator import Observer, Operator, Unattended
 from bench.engine.runner import Job, run_test
+from bench.lots.admission import enrol
 from bench.notebook import Notebook
 from bench.simulator import SIM, open_rig, specimen_for
 from bench.store.record import StoredRun
@@ -75,8 +76,11 @@ def run(
             warnings.append(_LAPSED)
         attended = not yes or opened.stand(stand).by_hand or (lapsed and at_hand)
         operator = Unattended(typed, yes and not lapsed, person if attended else None)
-        job = Job(loaded, opened, _store(store), named, override_calibration, warnings)
-        summary = run_test(job, operator, observer, latch)
+        with enrol(_store(store), loaded, opened, named) as entry:
+            job = Job(
+                loaded, opened, _store(store), entry.labels, override_calibration, warnings + entry.warnings
+            )
+            summary = run_test(job, operator, observer, latch)
         _CANCELLED.discard(machine)
         if machine and (summary["status"] != "completed" or (operator.yes and operator.cancelled)):
             _CANCELLED.add(machine)

@@ -1,6 +1,5 @@
 """`rigbench run`: one test."""
 
-import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import click
 
 from bench import api
-from bench.cli.common import inform, json_option, key_values, print_json, store_option
+from bench.cli.common import inform, json_option, key_values, print_json, set_option, store_option
 from bench.cli.summary import exit_status, headline, print_summary
 from bench.cli.terminal import Terminal
 from bench.engine.interrupts import COMMAND
@@ -25,7 +24,7 @@ _PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": 
 @click.option("--lot", metavar="L", help="The delivery that the specimen belongs to.")
 @click.option("--operator", metavar="O", help="Who runs the test.")
 @click.option("--label", "labels", **_PAIRS, help="Any other label, such as material=ABS.")
-@click.option("--set", "settings", **_PAIRS, help='Change a value of the recipe, as "speed=0.3 rpm".')
+@set_option
 @click.option("--answer", "answers", **_PAIRS, help="Answer a checklist question beforehand.")
 @click.option("--yes", is_flag=True, help="Confirm motion for this one run. Opening a guard cancels it.")
 @click.option("--override-calibration", metavar="REASON", help="Run with an overdue calibration.")
@@ -40,7 +39,6 @@ def command(
     lot: str | None,
     operator: str | None,
     labels: Mapping[str, str],
-    settings: Mapping[str, str],
     as_json: bool,
     **options: Any,
 ) -> int:
@@ -60,7 +58,6 @@ def command(
     summary = api.run(
         recipe,
         labels={"group": group, "lot": lot, "operator": operator, **labels},
-        settings={key: _value(text) for key, text in settings.items()},
         person=terminal,
         observer=observe,
         **options,
@@ -72,11 +69,3 @@ def command(
         else:
             print_summary(summary)
     return exit_status(summary)
-
-
-def _value(text: str) -> Any:
-    """As in a recipe file, but text needs no quotes, and nothing at all removes the key."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"] if text else None
-    except (ValueError, RecursionError):
-        return text

@@ -17,7 +17,7 @@ from bench.engine.interlocks import Interlocks
 from bench.engine.latch import Latch
 from bench.engine.monitor import HISTORY_S, Chunk, Monitor, now_s
 from bench.engine.recorder import Recorder, Source
-from bench.engine.sensing import SensorLoop, describe
+from bench.engine.sensing import LINGER_S, SensorLoop, describe
 from bench.engine.tracking import Tracking
 from bench.store.writer import RunWriter
 from drivers import traffic
@@ -62,7 +62,7 @@ class Session:
         self.wall_clock = time.time
         self._wall_offset_s = time.time() - self.zero_s
         self._feedback: Feedback | None = None
-        self._top_rpm = math.inf
+        self._top_rpm = 0.0
         self._supervised_s, self._on_time_s, self._late_s = math.inf, self.zero_s, -math.inf
         self._late_since_s = -math.inf
         self._asking = False
@@ -252,38 +252,39 @@ class Session:
 
     def close(self) -> list[str]:
         """After the trip: see every actuator stop, then end sampling and saving. Returns what to warn of."""
-        for loop in self.actuators.values():
+        loops = self.actuators.values()
+        for loop in loops:
             loop.await_stop()
+        warnings = [
+            f"{loop.name} {loop.stop_note}, so its watchdog had to stop it. Make sure that it stands still."
+            for loop in loops
+            if not loop.stop_confirmed
+        ]
+        moved = any(loop.started_s is not None for loop in loops)
+        cut_short = self.latch.stop is not None and self.latch.stop.status != "completed"
+        # On a stand that spins, the torque after an orderly halt is only that of slowing down.
+        if moved and (cut_short or not any(m.unit == "rpm" for m in self.monitors.values())):
+            warnings += self._still_loaded()
+        warnings += self._end_sampling()
+        if self._feedback and self._feedback.warning:
+            warnings.append(self._feedback.warning)
+        for loop in loops:
+            self.note("stopped", device=loop.name, confirmed=loop.stop_confirmed, **loop.status.details)
+        if moved and cut_short:
+            self._keep_last_seconds()
+        self.recorder.close()
+        return warnings + self.recorder.warnings
+
+    def _end_sampling(self) -> list[str]:
         for sensor in self.sensors:
             sensor.end()
         for sensor in self.sensors:
-            sensor.thread.join(timeout=3)
-        warnings = [
-            f"{loop.name} {loop.stop_note}, so its watchdog had to stop it. Make sure that it stands still."
-            for loop in self.actuators.values()
-            if not loop.stop_confirmed
-        ]
-        warnings += [
-            f"{s.name} lost {s.lost} sample(s), corrupt or missed; they are gaps."
-            for s in self.sensors
-            if s.lost
-        ]
-        if self._feedback and self._feedback.warning:
-            warnings.append(self._feedback.warning)
+            sensor.thread.join(timeout=LINGER_S + 1)
         for name, monitor in self.monitors.items():
             if monitor.breach:
                 self.note("limit", channel=name, **monitor.breach)
-        for loop in self.actuators.values():
-            self.note("stopped", device=loop.name, confirmed=loop.stop_confirmed, **loop.status.details)
-        if any(loop.started_s is not None for loop in self.actuators.values()):
-            cut_short = self.latch.stop is not None and self.latch.stop.status != "completed"
-            if cut_short:
-                self._keep_last_seconds()
-            # On a stand that spins, the torque after an orderly halt is only that of slowing down.
-            if cut_short or not any(m.unit == "rpm" for m in self.monitors.values()):
-                warnings += self._still_loaded()
-        self.recorder.close()
-        return warnings
+        lossy = (sensor for sensor in self.sensors if sensor.lost)
+        return [f"{s.name} lost {s.lost} sample(s), corrupt or missed; they are gaps." for s in lossy]
 
     def _still_loaded(self) -> list[str]:
         """By the median, because a spike may be what stopped the run."""

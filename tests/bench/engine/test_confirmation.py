@@ -138,6 +138,12 @@ def test_a_no_ends_the_run_and_says_so():
     assert stop == Stop("aborted", "The operator did not confirm: Go?")
 
 
+def test_a_guard_that_was_opened_before_the_first_question_cancels_yes(clock):
+    bench = guarded()
+    stop = bench.run(lambda station: (flick(bench, clock), station.confirm("Go?")))
+    assert stop.reason.startswith("guard was opened, which cancels")
+
+
 @pytest.mark.parametrize(("opened", "after_s", "asked"), [(True, 0.1, 2), (True, 0.4, 1), (False, 0.1, 1)])
 def test_a_yes_that_may_have_waited_through_a_pause_of_the_pc_predates_the_guard(
     clock, opened, after_s, asked

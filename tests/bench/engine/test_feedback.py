@@ -235,3 +235,44 @@ def test_an_angle_shows_that_the_shaft_is_turned_by_hand(clock, rpm, turning):
     bench.sensor.rpm, bench.sensor.coast_rpm_s = rpm, 0.0
     bench.run(lambda station: station.wait(1))
     assert (bench.noted("live")[-1]["moving"], bench.noted("live")[-1]["turning"]) == (False, turning)
+
+
+def test_a_check_that_comes_twice_for_one_block_counts_it_once():
+    monitor = SimpleNamespace(device="daq", channel=ANGLE, latest=None)
+    check = feedback_check(monitor, 0.4)
+    assert check(0, 1) is None
+    for t in (0.0, 0.2, 0.3):
+        monitor.latest = SimpleNamespace(received_s=t, values=[0.0])
+        assert [check(t, 1), check(t + 1, 1)] == [None, None]
+    monitor.latest = SimpleNamespace(received_s=0.4, values=[0.0])
+    assert "stalled" in check(0.4, 1)
+
+
+def test_a_shaft_at_rest_may_be_turned_either_way():
+    assert found(ANGLE, lambda t: 0, lambda t: 3 if t < 3 else -3) == (None, None)
+
+
+def test_a_stall_is_judged_over_the_shortest_span_that_can_show_it():
+    assert found(ANGLE, lambda t: 1, lambda t: t <= 1)[0] == 1.375
+    assert found(ANGLE, lambda t: 1, lambda t: 0)[0] == 0.4375
+
+
+def test_a_shaft_that_catches_for_a_moment_now_and_then_has_no_wrong_scale():
+    assert found(ANGLE, lambda t: 1, lambda t: 1.0 * (0 < t % 0.375 <= 0.125)) == (None, None)
+
+
+@pytest.mark.parametrize(("dead_s", "fault"), [(0.095, False), (0.105, True)])
+def test_a_tachometer_that_is_dead_for_a_tenth_of_a_second_before_a_halt_spoils_the_run(dead_s, fault):
+    monitor = SimpleNamespace(device="daq", channel=TACH, delivered_s=np.inf)
+    check, said = feedback_check(monitor, 0.4), []
+    for t, rpm, reading in (
+        (5, 6e3, 6e3),
+        (5.09, 6e3, 0),
+        (5 + dead_s, 0, 0),
+        (6, 0, 0),
+        (6.3, 6e3, 0),
+        (6.35, 0, 0),
+    ):
+        monitor.reading = lambda reading=reading: reading
+        said.append(bool(check(t, rpm)))
+    assert said == [False, False, fault, False, False, False]

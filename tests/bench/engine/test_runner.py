@@ -16,10 +16,11 @@ from bench import api
 from bench.calibration.record import Calibration
 from bench.config.document import Document
 from bench.config.recipe import RecipeFile, load_recipe, namesakes
-from bench.engine import claim, interrupts, runner
+from bench.engine import claim, control, interrupts, runner
 from bench.engine.latch import Latch, Stop
 from bench.engine.operator import Unattended
 from bench.store.folder import RunFolder
+from drivers import traffic
 from drivers.roles import DeviceError
 from protocols.procedure import Needs, Procedure, Recipe
 from tests.bench.engine.fakes import Bench, Person
@@ -99,6 +100,7 @@ def test_a_run_stores_all_that_it_was_made_with(bench):
     assert during[0][1] is job.recipe.values
     assert (meta["status"], meta["reason"], "lost 3" in meta["warnings"][2]) == ("completed", "", True)
     assert meta["limits"]["load"] == {"low": 0, "high": 100, "rms": None, "unit": "N"}
+    assert [event["kind"] for event in RunFolder(Path(summary["path"])).events()][:2] == ["start", "warning"]
     assert meta["calibrations"]["torque"]["date"] == "2020-01-01"
     start = {"kind": "start", "run_id": summary["run_id"], "simulated": True}
     told = [start, *({"kind": "warning", "text": text} for text in warnings)]
@@ -160,11 +162,14 @@ def test_the_callers_latch_and_signals_stop_a_run(bench, by_signal):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"])
-def test_every_request_to_end_trips_the_latch(name):
-    if not (number := getattr(signal, name, None)):
-        pytest.skip("this system has no such signal")
+def test_every_request_to_end_trips_the_latch(name, monkeypatch):
+    number, handlers = getattr(signal, name, 99), {}
+    monkeypatch.setattr(signal, name, number, raising=False)
+    monkeypatch.setattr(signal, "Signals", lambda number: SimpleNamespace(name=name))
+    monkeypatch.setattr(signal, "signal", handlers.__setitem__)
     with interrupts.stop_on_signals(latch := Latch()):
-        signal.getsignal(number)(number, None)
+        handlers[number](number, None)
+    assert handlers[number] == signal.SIG_DFL
     assert (latch.stop.status, name in latch.stop.reason, latch.signal) == ("aborted", True, number)
     assert interrupts.COMMAND.signal is None
 
@@ -185,9 +190,10 @@ def command(monkeypatch):
     return command
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_outside_a_run_a_signal_ends_the_command_but_not_its_clean_up(command, name):
-    number, raised = getattr(signal, name, signal.SIGINT), []
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"])
+def test_outside_a_run_a_signal_ends_the_command_but_not_its_clean_up(command, name, monkeypatch):
+    number, raised = getattr(signal, name, 99), []
+    monkeypatch.setattr(signal, name, number, raising=False)
     assert command.active is False
     with command.handling():
         for command.now in (0.0, 0.99, 1.0):
@@ -272,3 +278,28 @@ def test_a_built_in_recipe_is_told_from_the_labs_file_of_its_name(tmp_path, monk
     assert "name it as insert-torsion.toml" in next(namesakes("insert-torsion"))
     assert list(namesakes("insert-torsion.toml")) == []
     assert load_recipe("insert-torsion.toml").file == tmp_path / "insert-torsion.toml"
+
+
+def test_work_outside_a_run_holds_the_rig_and_obeys_signals_too(bench, monkeypatch):
+    monkeypatch.setattr(control, "claim", claim.claim)
+    monkeypatch.setattr(control, "stop_on_signals", interrupts.stop_on_signals)
+
+    def steps(station):
+        with pytest.raises(DeviceError, match="in use"), claim.claim(bench.rig):
+            pass
+        signal.raise_signal(signal.SIGINT)
+
+    stop = control.operate(bench.rig, bench.stand, steps, Unattended())
+    assert stop == Stop("aborted", "Stopped by Ctrl+C (SIGINT).")
+
+
+def test_a_device_that_cannot_even_be_built_is_a_fault(bench):
+    bench.stand.devices["vfd"].build = lambda: 1 / 0
+    assert bench.run(lambda station: None).status == "fault"
+
+
+def test_the_traffic_log_is_told_of_each_device(bench, monkeypatch):
+    watched, bench.stand.devices["vfd"].settings = [], "its settings"
+    monkeypatch.setattr(traffic, "watch", lambda *about: watched.append(about))
+    bench.run(lambda station: None)
+    assert watched[1] == (bench.drive, "vfd", "fake", "its settings")

@@ -144,6 +144,13 @@ def test_the_load_that_an_unasked_start_left_is_warned_of(clock):
     assert "torque still reads 80" in bench.warnings[0]
 
 
+def test_a_drive_counts_as_moving_before_it_reports_its_start(clock):
+    bench = Bench()
+    bench.drive.turn = lambda rpm: None
+    bench.while_turning(lambda station: None)
+    assert bench.noted("live")[5]["moving"]
+
+
 def test_a_drive_that_will_not_be_stopped_is_left_to_its_watchdog(clock):
     bench = Bench()
     bench.drive.output, bench.drive.obeys = 1.5, False
