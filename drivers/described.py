@@ -34,10 +34,10 @@ class DescribedChannel(Settings):
             raise ValueError("a scale of 0 would hide every load; 1 leaves the numbers as they are")
         return scale
 
-    def channel(self, name: str, rate_hz: float) -> Channel:
+    def channel(self, name: str, rate_hz: float, *, polled: bool = True) -> Channel:
         noisy = self.unit in ("N*m", "N") if self.noisy is None else self.noisy
-        kind = _KINDS.get(self.unit, "level")
-        return Channel(name, self.unit, rate_hz, kind, self.delay_s, self.resolution, noisy, self.full_scale)
+        about = _KINDS.get(self.unit, "level"), self.delay_s, self.resolution, noisy, self.full_scale
+        return Channel(name, self.unit, rate_hz, *about, crystal=polled, counts_losses=polled)
 
     def value(self, number: float) -> float:
         return self.scale * number + self.offset

@@ -95,7 +95,8 @@ class GenericAscii(StreamSensor):
     @property
     def channels(self) -> Sequence[Channel]:
         return [
-            channel.channel(name, self.settings.rate_hz) for name, channel in self.settings.channels.items()
+            channel.channel(name, self.settings.rate_hz, polled=bool(self.settings.query))
+            for name, channel in self.settings.channels.items()
         ]
 
     def open(self) -> Mapping[str, str]:

@@ -76,7 +76,12 @@ class Gsv8(StreamSensor):
     def channels(self) -> Sequence[Channel]:
         return [
             Channel(
-                name, channel.unit, self._rate_hz, delay_s=self.settings.delay_s, full_scale=channel.rating
+                name,
+                channel.unit,
+                self._rate_hz,
+                delay_s=self.settings.delay_s,
+                full_scale=channel.rating,
+                crystal=True,
             )
             for name, channel in self.settings.channels.items()
         ]

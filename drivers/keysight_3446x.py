@@ -6,6 +6,7 @@ The 34465A and 34470A pace their own readings. The 34460A and 34461A have no tim
 import math
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -66,7 +67,12 @@ class Keysight3446x(VisaDevice):
     def channels(self) -> Sequence[Channel]:
         unit = {"temperature": "degC", "voltage": "V", "torque-bridge": "N*m"}[self._input.type]
         rated = self._input.rated_torque_nm if isinstance(self._input, TorqueBridge) else None
-        return [Channel(self._name, unit, self._rate_hz, delay_s=self._aperture_s / 2, full_scale=rated)]
+        channel = Channel(self._name, unit, self._rate_hz, delay_s=self._aperture_s / 2, full_scale=rated)
+        # Where its integration sets the rate, the meter's own overhead makes that inexact.
+        polled = self._poller is not None
+        return [
+            replace(channel, crystal=polled or self._rate_hz < 0.5 / self._aperture_s, counts_losses=polled)
+        ]
 
     def open(self) -> Mapping[str, str]:
         identity = self._link.identify(["3446", "34470"])

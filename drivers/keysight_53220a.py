@@ -1,6 +1,7 @@
 """A Keysight 53220A or 53230A counter that reads a shaft's speed from a pulse train."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -51,7 +52,8 @@ class Keysight53220A(PolledVisaSensor):
     @property
     def channels(self) -> Sequence[Channel]:
         settings = self._settings
-        return [Channel(self._name, "rpm", settings.rate_hz, delay_s=settings.gate_s / 2, noisy=False)]
+        channel = Channel(self._name, "rpm", settings.rate_hz, delay_s=settings.gate_s / 2, noisy=False)
+        return [replace(channel, crystal=True, counts_losses=True)]
 
     def open(self) -> Mapping[str, str]:
         identity = self._link.identify(["53220", "53230"])

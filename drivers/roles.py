@@ -53,6 +53,10 @@ class Channel:
     """A healthy reading never stays exactly the same for long, so one that does is frozen."""
     full_scale: float | None = None
     pulses_per_rev: int = 1
+    crystal: bool = False
+    """A crystal or the PC's clock sets the rate, so it is right to within 0.05 %. Otherwise it is fitted."""
+    counts_losses: bool = False
+    """No sample can go missing without `Block.lost` or an error. Otherwise arrival times are watched."""
 
 
 @dataclass(frozen=True)

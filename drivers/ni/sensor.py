@@ -1,7 +1,8 @@
 """An NI-DAQmx chassis or card as one sensor: its analog and encoder channels share a sample clock."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class NiDaq:
         self._encoders = {name: w for name, w in wired if isinstance(w, s.Encoder)}
         self._switches = {name: w for name, w in wired if isinstance(w, s.Switch)}
         self._link: Link | None = None
+        self._failure: DeviceError | None = None
         self._delays_s: dict[str, float] = {}
         self._set_rate(settings.rate_hz)
 
@@ -42,7 +44,9 @@ class NiDaq:
 
     @property
     def channels(self) -> Sequence[Channel]:
-        return [
+        external_clock = (self._settings.clock or "").startswith("/")
+        crystal = bool(self._analog or (self._encoders and not external_clock))
+        channels = [
             inputs.describe(
                 name,
                 wiring,
@@ -51,6 +55,7 @@ class NiDaq:
             )
             for name, wiring in self._settings.channels.items()
         ]
+        return [replace(channel, crystal=crystal, counts_losses=True) for channel in channels]
 
     def open(self) -> Mapping[str, str]:
         self.close()
@@ -88,18 +93,32 @@ class NiDaq:
         self._taken_until_s = time.perf_counter()
         self._health = [Health(name, wiring, self._rate_hz) for name, wiring in self._analog.items()]
         self._counts = dict.fromkeys(self._encoders, 0.0)
+        self._failure = None
 
     def read(self) -> Block:
-        """Whole blocks only. A read that times out has consumed part of one, so that ends the stream."""
-        with self._opened().explained():
-            waiting = self._blocks_waiting()
-            blocks = max(1, min(waiting, int(_LONGEST_READ_S * self._rate_hz) // self._block))
-            count = blocks * self._block
-            samples = self._read_analog(count) | self._read_encoders(count)
+        """Whole blocks only. A read that times out has consumed part of one, so that ends the stream.
+
+        Each task is read by itself. If one fails, what the others gave is returned, and the next call raises.
+        """
+        if self._failure:
+            raise self._failure
+        samples: _Samples = {}
+        try:
+            with self._opened().explained():
+                waiting = self._blocks_waiting()
+                blocks = max(1, min(waiting, int(_LONGEST_READ_S * self._rate_hz) // self._block))
+                count = blocks * self._block
+                samples |= self._read_analog(count)
+                received_s = time.perf_counter()
+                samples.update(self._read_encoders(count))
+                if not samples:
+                    time.sleep(max(0.0, self._taken_until_s + count / self._rate_hz - time.perf_counter()))
+                received_s = time.perf_counter()
+                samples |= self._read_switches(blocks)
+        except DeviceError as error:
             if not samples:
-                time.sleep(max(0.0, self._taken_until_s + count / self._rate_hz - time.perf_counter()))
-            received_s = time.perf_counter()
-            samples |= self._read_switches(blocks)
+                raise
+            self._failure = error
         self._taken_until_s = min(received_s, self._taken_until_s + _CLOCK_TOLERANCE * count / self._rate_hz)
         if waiting > blocks:
             # These samples are old. Dating them so lets the engine stop when it cannot keep up.
@@ -224,8 +243,7 @@ class NiDaq:
                 row *= -1
         return dict(zip(self._analog, rows, strict=True))
 
-    def _read_encoders(self, count: int) -> _Samples:
-        angles = {}
+    def _read_encoders(self, count: int) -> Iterator[tuple[str, NDArray[np.float64]]]:
         for name, wiring in self._encoders.items():
             degrees = np.empty(count)
             timeout_s = self._settings.block_s + self._settings.timeout_s
@@ -234,8 +252,7 @@ class NiDaq:
             # The 32-bit counter wraps within hours on a fast shaft.
             counts -= _COUNTER_SPAN * np.rint((counts - self._counts[name]) / _COUNTER_SPAN)
             self._counts[name] = counts[-1]
-            angles[name] = counts * (-wiring.step_deg if wiring.reverse else wiring.step_deg)
-        return angles
+            yield name, counts * (-wiring.step_deg if wiring.reverse else wiring.step_deg)
 
     def _read_switches(self, blocks: int) -> _Samples:
         if not self._switches:

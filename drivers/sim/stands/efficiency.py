@@ -65,6 +65,12 @@ def build(setup: Setup) -> Stand:
     }
 
     def trace(now: float) -> dict[str, float]:
-        return {"torque_nm": value_at(plant.output_nm, now)} if motor.powered or brake.powered else {}
+        if not (motor.powered or brake.powered):
+            return {}
+        output_nm, ideal_nm = (
+            value_at(plant.output_nm, now),
+            value_at(plant.input_nm, now) * plant.specimen.ratio,
+        )
+        return {"torque_nm": output_nm, "efficiency": output_nm / ideal_nm if ideal_nm else 0.0}
 
     return Stand(rig, emulators, motor, trace)

@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from bench.engine.dropouts import Arrival, DropoutFinder
+from drivers.roles import Channel
+from tests.bench.engine.streams import START_S, arrivals
+
+few = settings(max_examples=15, deadline=None, derandomize=True, phases=[Phase.generate])
+seeds = st.integers(0, 1000)
+
+
+def examine(blocks, rate_hz=200.0, crystal=True):
+    """The gaps as (first frame, count), the largest uncertainty, and the longest wait for a decision."""
+    finder, seen, waiting, longest_s = DropoutFinder(Channel("x", "V", rate_hz, crystal=crystal)), [], [], 0.0
+    for numbers, received_s in blocks:
+        seen.append(arrival := Arrival())
+        finder.add(arrival, len(numbers), 0, received_s)
+        waiting = [entry for entry in [*waiting, (arrival, received_s)] if entry[0].lost is None]
+        assert finder.undecided == bool(waiting)
+        longest_s = max(longest_s, received_s - waiting[0][1] if waiting else 0.0)
+    finder.decide(math.inf)
+    gaps, count = [], 0
+    for arrival, (numbers, _) in zip(seen, blocks, strict=True):
+        gaps += [(count, arrival.lost)] * bool(arrival.lost)
+        count += arrival.lost + len(numbers)
+    assert finder.lost == sum(lost for _, lost in gaps)
+    return gaps, max(arrival.uncertainty_s for arrival in seen), longest_s
+
+
+@st.composite
+def losses(draw, shortest=1, apart=5):
+    found, at = [], 0
+    for _ in range(draw(st.integers(1, 4))):
+        at += draw(st.integers(apart, 250))
+        found.append((at, draw(st.integers(shortest, 80))))
+        at += found[-1][1]
+    return found
+
+
+@few
+@given(losses(), st.floats(-2e-4, 2e-4), seeds)
+def test_each_loss_on_a_calm_link_is_found_exactly(lost, drift, seed):
+    blocks = arrivals(seconds=sum(lost[-1]) / 200 + 0.2, losses=lost, drift=drift, seed=seed)
+    assert examine(blocks)[:2] == (lost, 0.0)
+
+
+@few
+@given(losses(shortest=4, apart=40), st.sampled_from([(1e-3, 0.0), (1e-4, 0.016), (1e-3, 0.016)]), seeds)
+def test_a_loss_among_batched_or_ragged_arrivals_is_placed_within_a_block(lost, link, seed):
+    blocks = arrivals(
+        seconds=sum(lost[-1]) / 200 + 2, losses=lost, jitter_s=link[0], timer_s=link[1], seed=seed
+    )
+    gaps = examine(blocks)[0]
+    assert len(gaps) == len(lost)
+    assert np.all(np.abs(np.subtract(gaps, lost)) <= [5, 1])
+
+
+@few
+@given(
+    st.lists(st.tuples(st.floats(0, 5), st.floats(0.005, 2)), max_size=12),
+    st.floats(1e-4, 0.03),
+    st.sampled_from([0.0, 0.001, 0.016]),
+    st.sampled_from([10.0, 125.0, 200.0, 1000.0]),
+    st.booleans(),
+    seeds,
+)
+def test_a_busy_pc_makes_no_gap(pauses, jitter_s, timer_s, rate_hz, crystal, seed):
+    blocks = arrivals(rate_hz, pauses=pauses, jitter_s=jitter_s, timer_s=timer_s, drift=1e-4, seed=seed)
+    assert examine(blocks, rate_hz, crystal)[0] == []
+
+
+@few
+@given(st.floats(-0.1, 0.1), st.integers(100, 400), st.integers(3, 40), seeds)
+def test_an_imprecise_rate_is_no_gap_and_hides_none(drift, first, count, seed):
+    blocks = arrivals(100.0, 7, losses=[(first, count)], drift=drift, seed=seed)
+    assert examine(blocks, 100.0, crystal=False)[0] == [(first, count)]
+
+
+@pytest.mark.parametrize("draining", [0.05, 0.2, 0.6])
+def test_a_backlog_that_drains_slowly_is_no_gap(draining):
+    blocks = arrivals(seconds=10, late=lambda t: np.where(t > 1, np.maximum(0.35 - draining * (t - 1), 0), 0))
+    gaps, _, longest_s = examine(blocks)
+    assert gaps == [] and longest_s < 3.15
+
+
+def test_a_loss_behind_a_backlog_is_counted_once_that_has_drained():
+    def late(t):
+        return np.where(t > 1, np.maximum(0.2 - 0.15 * (t - 1), 0), 0)
+
+    assert examine(arrivals(losses=[(201, 20)], late=late))[:2] == ([(201, 20)], 0.0)
+
+
+@pytest.mark.parametrize(("lasting_s", "gaps"), [(1.4, []), (1.7, [(200, 60)])])
+def test_a_steady_delay_passes_for_a_loss_only_once_it_has_lasted(lasting_s, gaps):
+    assert examine(arrivals(late=lambda t: 0.3 * ((t >= 1) & (t < 1 + lasting_s))))[0] == gaps
+
+
+@pytest.mark.parametrize(
+    ("step_s", "options"), [(0.002, {}), (0.008, {"jitter_s": 2e-3}), (0.01, {"timer_s": 0.016})]
+)
+def test_a_small_lasting_delay_is_no_gap_and_holds_nothing_up_for_long(step_s, options):
+    gaps, uncertainty_s, longest_s = examine(arrivals(late=lambda t: step_s * (t > 2), **options))
+    assert gaps == [] and uncertainty_s < 0.012 and longest_s < 0.65
+
+
+def test_the_beat_of_an_adapters_timer_is_no_gap():
+    assert examine(arrivals(62.5 * 2, 20, timer_s=0.016, drift=4e-4), 125.0)[0] == []
+    assert examine(arrivals(25.0, 20, timer_s=0.08, drift=4e-4, late=lambda t: 0.036), 25.0)[0] == []
+
+
+def test_prompt_blocks_are_decided_at_once_however_the_crystal_drifts():
+    assert examine(arrivals(50.0, 60, drift=4e-4), 50.0) == ([], 0.0, 0.0)
+
+
+def test_an_imprecise_rate_is_learnt_so_that_blocks_do_not_wait():
+    finder, lost = DropoutFinder(Channel("x", "V", 100.0)), []
+    for numbers, received_s in arrivals(100.0, 4, drift=0.08):
+        finder.add(arrival := Arrival(), len(numbers), 0, received_s)
+        lost.append(arrival.lost)
+    assert set(lost[100:]) == {0}
+
+
+@pytest.mark.parametrize("lost", [[(1, 70)], [(1127, 70)]], ids=["first", "last"])
+def test_a_loss_at_either_end_of_the_stream_is_found(lost):
+    assert examine(arrivals(losses=lost))[:2] == (lost, 0.0)
+
+
+def test_a_rise_in_the_last_two_blocks_is_left_as_an_uncertainty():
+    gaps, uncertainty_s, _ = examine(arrivals(losses=[(1128, 70)]))
+    assert gaps == [] and uncertainty_s == pytest.approx(0.35, abs=2e-3)
+
+
+def test_a_loss_inside_a_long_block_has_an_uncertain_place():
+    ((first, count),), uncertainty_s, _ = examine(arrivals(losses=[(420, 20)], pauses=[(2.0, 0.3)]))
+    assert 400 <= first <= 420 and count == 20 and uncertainty_s == pytest.approx(0.1, abs=2e-3)
+
+
+def test_a_slow_sensor_is_given_the_time_for_three_blocks():
+    assert examine(arrivals(0.5, 40, losses=[(8, 1)]), 0.5)[:2] == ([(8, 1)], 0.0)
+
+
+def test_what_the_driver_counted_is_not_found_again():
+    finder, before = DropoutFinder(Channel("x", "V", 200.0, crystal=True)), -1
+    for numbers, received_s in arrivals(losses=[(100, 3)]):
+        finder.add(arrival := Arrival(), len(numbers), numbers[0] - before - 1, received_s)
+        before = numbers[-1]
+        assert arrival.lost == 0
+
+
+def test_a_device_that_counts_its_losses_is_never_doubted():
+    finder = DropoutFinder(Channel("x", "V", 200.0, counts_losses=True))
+    for number in range(5):
+        finder.add(arrival := Arrival(), 1, 0, START_S + number)
+        assert arrival == Arrival(0, 0.0, 0)
