@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import bench
+from bench.store.disk import checksum
 from bench.store.store import Store
 
 RIGBENCH = ["-m", "bench"]
@@ -30,7 +31,7 @@ def seconds(*args: object) -> float:
 
 
 def multiply(run: Path, store: Path) -> None:
-    """Folders with a real run's record and results, in 100 groups. Listing reads no signals."""
+    """Folders with a real run's record and results, in 100 groups. They hold no signals."""
     meta, results = json.loads((run / "run.json").read_bytes()), (run / "results.json").read_bytes()
     for number in range(RUNS):
         folder = store / f"{meta['run_id']}-{number}"
@@ -42,8 +43,10 @@ def multiply(run: Path, store: Path) -> None:
             "group": f"G{number % 100}",
             "started": started,
         }
-        (folder / "run.json").write_text(json.dumps(meta | labels), encoding="utf-8")
-        (folder / "results.json").write_bytes(results)
+        files = {"run.json": json.dumps(meta | labels).encode(), "results.json": results}
+        sums = "".join(f"{checksum(content)}  {name}\n" for name, content in files.items())
+        for name, content in (files | {"checksums.xxh128": sums.encode()}).items():
+            (folder / name).write_bytes(content)
 
 
 def main() -> int:

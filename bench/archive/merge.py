@@ -11,6 +11,8 @@ from typing import Any, Literal
 from analysis.errors import InputError
 from bench.errors import explain
 from bench.lots.lot import FOLDER as LOTS
+from bench.lots.merge import merge_lots
+from bench.lots.tally import refresh
 from bench.store import disk
 from bench.store.changes import verdict_text
 from bench.store.folder import RunFolder, now
@@ -30,22 +32,28 @@ class Merged:
 
 def merge(sources: Sequence[Path], store: Path, *, by: str | None = None, note: str = "") -> Iterator[Merged]:
     """A source is a store, or one run's folder. If one is neither, nothing is copied."""
-    paths = [path for source in sources for path in _contents(source)]
+    paths = [path for source in sources for path in _runs(source)]
     store.mkdir(parents=True, exist_ok=True)
     signed = signature(by, note.strip() or "Merged with `runs merge`; no reason was given.")
+    lots: set[str] = set()
     for path in paths:
         try:
-            yield _merge_run(RunFolder(path), store, signed) if path.is_dir() else _merge_lot(path, store)
+            run = RunFolder(path)
+            merged = _merge_run(run, store, signed)
+            lots.update(run.lots() if merged.action != "present" else ())
         except (InputError, OSError) as error:
-            yield Merged(path.name, "refused", explain(error))
+            merged = Merged(path.name, "refused", explain(error))
+        yield merged
+    for source in sources:
+        yield from (Merged(*each) for each in merge_lots(source, store))
+    refresh(store, lots)
 
 
-def _contents(source: Path) -> list[Path]:
-    """The runs' folders, and the lots' files."""
+def _runs(source: Path) -> list[Path]:
     if (source / META).exists():
         return [source]
-    found = [*Store(source).run_paths(), *sorted((source / LOTS).glob("*.json"))] if source.is_dir() else []
-    if not found:
+    found = Store(source).run_paths() if source.is_dir() else []
+    if not (found or any((source / LOTS).glob("*.json"))):
         raise InputError(f"There are no runs in {source}. Name another station's store.")
     return found
 
@@ -137,22 +145,3 @@ def _renew_report(run: RunFolder) -> None:
 
     (run.path / REPORT).unlink(missing_ok=True)
     write_report(run)
-
-
-def _merge_lot(path: Path, store: Path) -> Merged:
-    name, target = f"{LOTS}/{path.name}", store / LOTS / path.name
-    if not target.exists():
-        target.parent.mkdir(exist_ok=True)
-        disk.replace_file(target, path.read_bytes())
-        return Merged(name, "copied")
-    if _plan(path) == _plan(target):
-        return Merged(name, "present")
-    note = "Both stores have this lot, with different plans or suppliers. This store's plan is kept."
-    return Merged(name, "refused", note)
-
-
-def _plan(path: Path) -> object:
-    try:
-        return {k: v for k, v in json.loads(path.read_bytes()).items() if k not in ("created", "recipe")}
-    except (ValueError, AttributeError):
-        return path

@@ -56,6 +56,7 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
     ) -> int:
         from bench.archive.batch import Batch
         from bench.archive.importing import Importer
+        from bench.lots.tally import refresh
 
         if sources[0] in KINDS and not Path(sources[0]).exists():
             raise InputError(
@@ -68,11 +69,14 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
         reading = analyzer.reading if analyzer else take_reading(given)
         importer = Importer(store.absolute(), {**labels, **named}, reading, analyzer, date)
         files = [str(Path(source).absolute()) for source in expand(sources)]
-        if len(files) == 1:
-            return _show_one(importer(files[0]), as_json)
-        # A file that is in the store already is passed over, so there is nothing for a journal to resume.
-        batch = Batch(store, {"import": name}, files, restart=True)
-        return _show_many(run_batch(batch, importer, jobs, scheduler), as_json)
+        try:
+            if len(files) == 1:
+                return _show_one(importer(files[0]), as_json)
+            # A file that is in the store already is passed over, so a journal has nothing to resume.
+            batch = Batch(store, {"import": name}, files, restart=True)
+            return _show_many(run_batch(batch, importer, jobs, scheduler), as_json)
+        finally:
+            refresh(store, [importer.labels.get("lot")])
 
     made.params[1:1] = analysis.own if analysis else []
     return made

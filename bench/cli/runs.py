@@ -200,6 +200,7 @@ def amend(
 ) -> int:
     """Correct labels, add a note or invalidate a run. Its history grows; nothing is overwritten."""
     from bench.cli.summary import headline
+    from bench.lots.tally import refresh
     from bench.store.conclude import write_report
 
     if not (labels or note or invalid is not None):
@@ -207,6 +208,7 @@ def amend(
     folder = RunFolder.salvaged(Store(store).locate(run))  # So that a damaged run can be invalidated.
     changes = {key: value or None for key, value in labels.items()}
     folder.amend(by=operator, note=note, labels=changes, valid=None if invalid is None else not invalid)
+    refresh(folder.path.parent, folder.lots())
     summary = folder.summary()
     try:
         write_report(folder)

@@ -39,6 +39,7 @@ def command(
     """
     from bench.archive.batch import Batch
     from bench.archive.reanalysis import DEFAULT_REASON, reanalyze
+    from bench.lots.tally import refresh
 
     paths = [str(path) for path in choose_runs(store, runs, which)]
     batch = Batch(
@@ -47,6 +48,7 @@ def command(
     signed = signature(by, note.strip() or DEFAULT_REASON)
     work = partial(reanalyze, job=batch.id, report=not no_reports, signed=signed)
     results = run_batch(batch, work, jobs, scheduler)
+    refresh(store, (result.get("lot") for result in results))
     failed = report_errors(results)
     changed = [result for result in results if result.get("changed")]
     if as_json:

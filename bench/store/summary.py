@@ -24,9 +24,9 @@ def summarize(path: str, meta: Json, analysis: Json, history: Sequence[Json], fa
     if damage:
         text = damage_text(damage)
         warnings.append(text)
-        if verdict == "fail" or (META in faults and analysis.get("verdict") == "fail"):
-            verdict, reason = "fail", f"{analysis['reason']} {text}".strip()
-        elif status == "completed":
+        if META in faults and analysis.get("verdict") == "fail":  # Whatever status it claims now.
+            verdict, reason = "fail", analysis["reason"]
+        if status == "completed" and verdict != "fail":
             verdict, reason = "inconclusive", text
         else:
             reason = f"{reason} {text}".strip()
