@@ -132,7 +132,11 @@ def _joint_diagnosis(readings: Sequence[Reading]) -> tuple[Reading, Diagnosis]:
 
     def clarity(reading: Reading) -> tuple[bool, bool, float]:
         found = reading.diagnosis
-        return found.defect in PARTS, found.defect != "none", found.evidence.standing if found.evidence else 0
+        return (
+            found.defect in PARTS or found.several,
+            found.defect != "none",
+            found.evidence.standing if found.evidence else 0,
+        )
 
     clearest = max(readings, key=clarity)
     named = [PART_NAMES[part] for part in PARTS if any(each.diagnosis.defect == part for each in readings)]
@@ -187,7 +191,7 @@ def _findings(
     outcome: Outcome, budgets: dict[str, Budget], diagnosis: Diagnosis, specification: Specification
 ) -> list[Finding]:
     findings: list[Finding] = []
-    named = any(each.diagnosis.defect in PARTS for each in outcome.detail.readings)
+    named = any(each.diagnosis.defect in PARTS or each.diagnosis.several for each in outcome.detail.readings)
     if named and specification.reject_defects:
         findings.append(("fail", diagnosis.reason))
     for band, most in zip(BANDS, specification.limits_um_s or (), strict=False):

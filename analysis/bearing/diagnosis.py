@@ -104,6 +104,8 @@ class Diagnosis:
     """For the named defect, or else for the one that came nearest."""
     other_rpm: float | None = None
     """The speed that the shaft seems to have, if that is too far from the stated one to diagnose at."""
+    several: bool = False
+    """It is `unclear` only because two defects each stand out enough to be named."""
 
 
 def diagnose(values: Array, rate_hz: float, rpm: float, orders: Orders, *, refine: bool = True) -> Diagnosis:
@@ -140,10 +142,11 @@ def diagnose(values: Array, rate_hz: float, rpm: float, orders: Orders, *, refin
     views.append(_unless_beats(_lines(recorded, "as recorded"), whitened))
 
     defect, reason, evidence = _decide(views)
+    several = defect == "unclear"
     if defect == "none" and (doubt := _doubt(views, whitened, values, shaft_hz)):
         defect, reason = "unclear", doubt
     source: SpeedSource = "signal" if refined_hz else "tachometer" if known else "stated"
-    return Diagnosis(defect, reason, shaft_hz * 60, source, evidence)
+    return Diagnosis(defect, reason, shaft_hz * 60, source, evidence, several=several)
 
 
 def _decide(views: list[Evidence]) -> tuple[Defect, str, Evidence]:

@@ -134,6 +134,7 @@ class Shape:
     """It dwells at its extreme, as the output of an overloaded amplifier does."""
     held: int
     """The most samples in a row that have one value, as where a sensor has dropped out."""
+    missing: int = 0
 
 
 def shape(samples: Samples) -> Shape | None:
@@ -154,7 +155,9 @@ def shape(samples: Samples) -> Shape | None:
         held = max(held, int(np.diff(np.flatnonzero(np.diff(block, prepend=np.inf, append=np.inf))).max()))
         for extreme in (block == lowest, block == highest):
             dwelling += int(np.count_nonzero(extreme[2:] & extreme[1:-1] & extreme[:-2]))
-    return Shape(math.sqrt(count / second), count * fourth / second**2, bool(dwelling >= 3), held)
+    return Shape(
+        math.sqrt(count / second), count * fourth / second**2, bool(dwelling >= 3), held, len(samples) - count
+    )
 
 
 def _blocks(samples: Samples) -> Iterator[Array]:

@@ -85,6 +85,8 @@ def read(
         warnings.append(
             f"{signal.name} never changes, so it has no levels. Check the sensor and the channel."
         )
+    elif found.missing:
+        warnings.append(f"{found.missing} samples of {signal.name} are missing; the levels are of the rest.")
     rate_hz, quantity = signal.rate_hz, quantity_of(signal.unit)
     return Reading(
         name or signal.name, rpm, rate_hz, len(signal) / rate_hz, quantity, levels, found, diagnosis, warnings

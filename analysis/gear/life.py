@@ -107,11 +107,13 @@ def hours_left(duties: Sequence[Duty], rating: Rating, growing: bool = False) ->
 
 
 def forecast(duties: Sequence[Duty], rating: Rating) -> Forecast:
-    """The range has both errors against the tooth and its load still growing, or both in its favour."""
+    """Any clear growth goes on. The range has both errors against the tooth, or both in its favour."""
     worst = rating.off_by(rating.height_error, -rating.endurance_error)
     best = rating.off_by(-rating.height_error, rating.endurance_error)
     return Forecast(
-        *hours_left(duties, rating), hours_left(duties, worst, True)[1], hours_left(duties, best)[1]
+        *hours_left(duties, rating, True),
+        hours_left(duties, worst, True)[1],
+        hours_left(duties, best, True)[1],
     )
 
 

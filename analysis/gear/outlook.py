@@ -59,15 +59,22 @@ class GearOutlook:
 
 
 def add_outlook(
-    outcome: Outcome, train: Train, spells: Sequence[Spell], ratings: Mapping[int, StageRating]
+    outcome: Outcome,
+    train: Train,
+    spells: Sequence[Spell],
+    ratings: Mapping[int, StageRating],
+    failed: bool = False,
 ) -> None:
-    """Enter `hours_left` with its budget and range, and `weakest_teeth` and `tooth_life`."""
+    """Enter `hours_left` with its budget and range, and `weakest_teeth` and `tooth_life`.
+
+    Gears that have `failed` since the last survey have no life left, whatever that survey would forecast.
+    """
     outlooks, duties = [], {}
     for gear in train.gears:
         rated = ratings.get(gear.stage)
         duties[gear] = [_duty(train, gear, spell, rated) for spell in spells]
         severity = life.severity(duties[gear][-1].heights)
-        forecast = life.forecast(duties[gear], rated.rating) if rated else None
+        forecast = life.forecast(duties[gear], rated.rating) if rated and not failed else None
         mate = next(other for other in train.stages[gear.stage].gears if other is not gear)
         outlooks.append(GearOutlook(gear, mate, severity / np.median(severity), forecast))
     outcome.detail.outlooks = outlooks
@@ -75,15 +82,20 @@ def add_outlook(
     teeth.sort(key=lambda t: (t[0]["hours_left"] is None, t[0]["hours_left"] or 0, -t[0]["impulse_ratio"]))
     weakest, gear = teeth[0][0], teeth[0][1].gear
     outcome.results["hours_left"] = None
-    if gear.stage in ratings:
+    if failed and ratings:
+        outcome.results |= dict.fromkeys(("hours_left", "hours_left_low", "hours_left_high"), 0.0)
+        outcome.warnings.append(
+            "The gears have failed, so they have 0 h left, and the teeth are only ranked."
+        )
+    elif gear.stage in ratings:
         state(outcome, "hours_left", _budget(duties[gear], ratings[gear.stage].rating, weakest["tooth"] - 1))
         for end in ("hours_left_low", "hours_left_high"):
             outcome.results[end] = min(row[end] for row, outlook in teeth if outlook.forecast)
-        sooner = life.hours_left(duties[gear], ratings[gear.stage].rating, growing=True)[1].min()
-        if sooner < 0.5 * weakest["hours_left"]:
+        unchanging = life.hours_left(duties[gear], ratings[gear.stage].rating)[1].min()
+        if weakest["hours_left"] < 0.5 * unchanging:
             outcome.warnings.append(
-                f"The impulses are growing. If that goes on, {gear} has {about(sooner)} h left rather than "
-                f"{about(weakest['hours_left'])} h."
+                f"The impulses are growing. The {about(weakest['hours_left'])} h that {gear} has left "
+                "assume that this goes on."
             )
     if unrated := [str(index + 1) for index in range(len(train.stages)) if index not in ratings]:
         outcome.warnings.append(
@@ -122,7 +134,7 @@ def _row(outlook: GearOutlook, index: int) -> dict[str, Any]:
 
 def _budget(duties: Sequence[life.Duty], rating: life.Rating, index: int) -> Budget:
     def hours(height: float, endurance: float) -> float:
-        return float(life.hours_left(duties, rating.off_by(height, endurance))[1][index])
+        return float(life.hours_left(duties, rating.off_by(height, endurance), growing=True)[1][index])
 
     return propagate(
         hours,

@@ -37,6 +37,7 @@ def _results(results: Mapping[str, Any]) -> Section:
     if results["hours_left"] is not None:
         hours, low, high = (about(results[f"hours_left{end}"]) for end in ("", "_low", "_high"))
         life = ("Life left", f"{hours} h; from {low} to {high} h at the limits of error")
+        life = life if results["hours_left_high"] else (life[0], "0 h")
         table = replace(table, rows=[*table.rows, life])
     blocks: list[Block] = [table]
     if results["suspect_teeth"]:
@@ -67,9 +68,9 @@ def _life(detail: Detail, results: Mapping[str, Any]) -> Section:
     rows = _rows(results["weakest_teeth"], without="partners")
     weakest = results["weakest_teeth"][0]
     caption = (
-        "Hours left at the last survey's speed and load, by linear damage. The band takes in the errors "
-        "of calibration and endurance limit, and any growth. It is a model, not a guarantee."
-        if results["hours_left"] is not None
+        "Hours left at the last survey's speed and load, by linear damage, with any clear growth going on. "
+        "The band takes in the errors of calibration and endurance limit. It is a model, not a guarantee."
+        if weakest["hours_left"] is not None
         else "Each tooth's impulses against those of its gear's median tooth. The highest ages fastest."
     )
     block = (

@@ -11,32 +11,57 @@ from analysis.bearing.reading import Reading, levels_of, read
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Array, Signal
-from protocols.bearing import checklist, validity
+from protocols import stops
+from protocols.bearing import checklist, cut_short, validity
 from protocols.bearing.recipe import TACH, TEMPERATURE, VIBRATION, BearingInspection
 from protocols.bearing.steps import FITTING
 from protocols.record import Record, Recording
 
 _QUICKEST_HANDS_S = 0.2
+_LEAST_S, _LEAST_SHARE = 0.45, 0.7
+"""A record may miss a block at either end: of the standard's 0.5 s, and of the recipe's time."""
 
 
 def evaluate(record: Record, recipe: BearingInspection) -> Outcome:
     checked = checklist.rows({note["key"]: note["value"] for note in record.notes("answer")}, recipe)
     findings = checklist.findings(checked, recipe)
     measured = [each for each in record.recordings.values() if "face" in each.properties]
+    stands = _standing_failures(record, recipe, findings) if stops.cut_short(record) else []
+    if stands:  # The position that the stop cut into has no bearing on them.
+        measured = [each for each in measured if _is_whole(record, each)]
     if measured:
         outcome, more = _vibration(record, measured, recipe)
         findings += more
-    elif any(verdict == "fail" for verdict, _ in findings):
+    elif stands or any(verdict == "fail" for verdict, _ in findings):
         unknown = {"band_velocity_um_s": dict.fromkeys(BANDS), "vibration_class": None, "defect": None}
-        outcome = Outcome({**unknown, "bearing": recipe.bearing}, ["The vibration was not measured."])
+        outcome = Outcome(
+            {**unknown, "bearing": recipe.bearing},
+            ["No position was measured." if stands else "The vibration was not measured."],
+        )
     else:
         raise InputError("The run ended before any position was measured.")
     outcome.results["checklist"] = checked
     if text := checklist.unchecked(checked):
         outcome.warnings.append(text)
+    outcome.warnings += checklist.corrections(checked)
     if not outcome.invalid:
-        conclude(outcome, findings)
+        conclude(outcome, [("fail", text) for text in stands] or findings)
+        outcome.conclusive = bool(stands)
     return outcome
+
+
+def _standing_failures(record: Record, recipe: BearingInspection, checked: Sequence[Finding]) -> list[str]:
+    failed = [text for verdict, text in checked if verdict == "fail"]
+    backgrounds = [levels_of(signal, recipe.speed_rpm) for signal in _at_rest(record)]
+    return failed + cut_short.failures(record, recipe, _loudest(backgrounds))
+
+
+def _is_whole(record: Record, recording: Recording) -> bool:
+    return stops.end_s(recording.signals[VIBRATION]) <= stops.stopped_s(record)
+
+
+def _loudest(backgrounds: Sequence[Levels]) -> Levels | None:
+    return max(backgrounds, key=lambda each: float(each.velocity_um_s @ each.velocity_um_s), default=None)
 
 
 def _vibration(
@@ -57,7 +82,7 @@ def _vibration(
         for each, rpm in zip(measured, speeds, strict=True)
     ]
     backgrounds = [levels_of(signal, recipe.speed_rpm) for signal in _at_rest(record)]
-    loudest = max(backgrounds, key=lambda each: float(each.velocity_um_s @ each.velocity_um_s), default=None)
+    loudest = _loudest(backgrounds)
     outcome, findings = assess(readings, specification, record.accuracy(VIBRATION), loudest)
     outcome.results |= {
         "positions": [_position(each, rpm) for each, rpm in zip(readings, speeds, strict=True)],
@@ -67,9 +92,14 @@ def _vibration(
     }
     _state_temperature(outcome, measured, recipe)
     if _nobody_moved_it(record):
-        outcome.warnings.append("The positions were confirmed beforehand, so nobody vouches for them.")
+        outcome.warnings.append(
+            "The positions were confirmed beforehand, and not by the operator at the stand."
+        )
     if unsteady := [each.name for each in measured if not each.properties.get("steady", 1)]:
         findings.append(("inconclusive", f"The readings never became steady at {', '.join(unsteady)}."))
+    least_s = max(_LEAST_S, _LEAST_SHARE * recipe.measure_s)
+    if short := [each.name for each in readings if each.duration_s < least_s]:
+        findings.append(("inconclusive", f"The record is too short at {', '.join(short)}."))
     if missing := [f"{face}{n}" for face, n in recipe.places() if f"{face}{n}" not in record.recordings]:
         findings.append(("inconclusive", f"Not measured: {', '.join(missing)}."))
     if fault := next(filter(None, _faults(record, readings, speeds, backgrounds, recipe)), None):
@@ -81,7 +111,8 @@ def _vibration(
 
 
 def _at_rest(record: Record) -> list[Signal]:
-    return [each.signals[VIBRATION] for each in record.recordings.values() if "background" in each.properties]
+    resting = (each for each in record.recordings.values() if "background" in each.properties)
+    return [each.signals[VIBRATION] for each in resting if _is_whole(record, each)]
 
 
 def _faults(
@@ -95,6 +126,7 @@ def _faults(
     yield from (validity.background_fault(background, recipe) for background in backgrounds)
     for reading, rpm in zip(readings, speeds, strict=True):
         signal = record.recordings[reading.name].signals[VIBRATION]
+        yield validity.gap_fault(record.recordings[reading.name])
         yield validity.speed_fault(rpm, recipe.speed_rpm)
         yield validity.rate_fault(reading.rate_hz, recipe.speed_rpm)
         yield validity.record_fault(signal, reading)
@@ -107,9 +139,8 @@ def _nobody_moved_it(record: Record) -> bool:
     """Whether a later position was confirmed sooner after being asked for than hands could have set it."""
     asked_s = [note["t_s"] for note in record.notes("step") if note["name"].endswith(FITTING)]
     confirmed_s = [note["t_s"] for note in record.notes("confirm")]
-    return any(
-        done - asked < _QUICKEST_HANDS_S for asked, done in zip(asked_s[1:], confirmed_s[1:], strict=False)
-    )
+    # A confirmation that a guard has cancelled is asked for again, so there may be more of those.
+    return any(0 <= done - asked < _QUICKEST_HANDS_S for asked in asked_s[1:] for done in confirmed_s)
 
 
 def _mean(values: Array) -> float | None:

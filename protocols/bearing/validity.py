@@ -10,7 +10,8 @@ from analysis.bearing.reading import Reading
 from analysis.errors import InputError
 from analysis.gear.pulses import Pulses
 from analysis.signals import Array, Signal
-from protocols.bearing.recipe import BearingInspection
+from protocols.bearing.recipe import TACH, VIBRATION, BearingInspection
+from protocols.record import Recording
 
 _LEAST_RISE = 2.0
 """A turning bearing is at least this many times louder than one at rest."""
@@ -44,6 +45,14 @@ def speed_fault(speeds: Array, nominal_rpm: float) -> str | None:
                 f"The speed read {rpm:.0f} rpm, outside +1 % and −2 % of {nominal_rpm:g} rpm. "
                 "Check the belt, the drive and the tachometer"
             )
+    return None
+
+
+def gap_fault(recording: Recording) -> str | None:
+    """A gap could hide a turn at the wrong speed, or the impact that sets the crest factor."""
+    for name in (VIBRATION, TACH):
+        if name in recording.signals and not np.isfinite(recording.signals[name].values).all():
+            return f"The {name} record has a gap at {recording.name}"
     return None
 
 
@@ -87,7 +96,7 @@ def dropout_fault(signal: Signal, at_rest: Signal, rpm: float) -> str | None:
     values = signal.values
     size = min(round(2 * 60 / rpm * (signal.rate_hz or 0)), len(values))
     stretches = values[len(values) % size :].reshape(-1, size).std(axis=1)
-    if stretches.min() < min(_LEAST_RISE * at_rest.values.std(), stretches.max() / _LEAST_RISE):
+    if stretches.min() < min(_LEAST_RISE * np.nanstd(at_rest.values), stretches.max() / _LEAST_RISE):
         return "The vibration drops out in mid-record: the pickup lost contact. Check it and its cable"
     return None
 

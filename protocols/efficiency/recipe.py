@@ -11,6 +11,8 @@ from analysis.models.specimen import Specimen
 from protocols.procedure import Needs, Recipe
 
 TORQUES = ("torque_in", "torque_out")
+SPEED_TOLERANCE = 0.1
+"""An induction motor slips, so the measured speed need only be this near to the one asked for."""
 
 
 class DriveEfficiency(Recipe):

@@ -5,11 +5,9 @@ import math
 from collections import deque
 
 from analysis.efficiency import efficiency, is_steady
-from protocols.efficiency.recipe import TORQUES, DriveEfficiency
+from protocols.efficiency.recipe import SPEED_TOLERANCE, TORQUES, DriveEfficiency
 from protocols.station import BenchFaultError, Station
 
-_SPEED_TOLERANCE = 0.1
-"""An induction motor slips, so the measured speed need only be this near to the one asked for."""
 _AGAINST_S = 0.2
 _AGAINST_SHARE = 0.01
 """Of the input torque shaft's full scale: more than its zero drifts."""
@@ -95,7 +93,7 @@ def _settle(
         speeds.append(abs(station.reading("speed")))
         # Until the brake begins to act, the torque of the step before is perfectly steady.
         braking = (abs(station.reading("torque_out")) - before) * change >= 0.2 * change**2
-        turning = abs(speeds[-1] / abs(speed) - 1) <= _SPEED_TOLERANCE
+        turning = abs(speeds[-1] / abs(speed) - 1) <= SPEED_TOLERANCE
         held = len(speeds) == speeds.maxlen and max(speeds) - min(speeds) <= tolerance * abs(speed)
         torques = (station.recent(channel, recipe.steady_for_s).values for channel in TORQUES)
         if braking and turning and held and all(is_steady(values, tolerance) for values in torques):

@@ -12,11 +12,13 @@ from analysis.gear.assessment import assess, suspects_sentence, velocity_budget
 from analysis.gear.baseline import Examined
 from analysis.gear.outlook import Spell, add_outlook
 from analysis.gear.spectra import waterfall
+from analysis.gear.survey import Survey
 from analysis.outcome import Outcome, Verdict
 from analysis.uncertainty import decide, worst
-from protocols.gear import campaign
+from protocols.gear import campaign, coverage, trip
 from protocols.gear.recipe import GearTest
 from protocols.record import BEFORE_STOP, Record
+from protocols.stops import breach, cut_short
 
 Finding = tuple[Verdict, str]
 
@@ -26,15 +28,24 @@ def evaluate(record: Record, recipe: GearTest) -> Outcome:
     history = _History(record, recipe)
     for entry in campaign.entries(runs, recipe, problems):
         history.add(entry)
+    damage = trip.damage(record, recipe, history.baselines) if cut_short(record) else None
+    if history.last is None and damage:
+        unknown = dict.fromkeys(("rpm", "velocity_mm_s", "hours_left", "suspect_teeth"))
+        return Outcome(unknown, ["The run finished no survey.", *problems], "fail", damage, conclusive=True)
     if history.last is None or (history.last.run_id != record.run_id and record.status == "completed"):
         raise InputError(" ".join(["The run holds no survey that can be analysed.", *problems[-1:]]))
-    outcome = history.outcome(sum(map(campaign.running_hours, runs)))
+    outcome = history.outcome(sum(map(campaign.running_hours, runs)), failed=bool(damage))
     outcome.results["campaign_runs"] = [run.run_id for run in runs]
     if recipe.endurance:
         outcome.results["endurance_hours"] = campaign.endured_hours(runs)
     outcome.warnings += problems
     if history.last.run_id != record.run_id:
         outcome.warnings.append(f"This run finished no survey. The last one is from {history.last.run_id}.")
+    if not damage and breach(record, recipe.accelerometers):
+        outcome.warnings.append(
+            "The signals do not show that the gears tripped the limit. The results, with any life left, "
+            "are those of the last survey before it. Inspect the gears and the sensor."
+        )
     if before := record.recordings.get(BEFORE_STOP):
         outcome.detail.before_stop = [before.signals[n] for n in recipe.accelerometers if n in before.signals]
     if run_up := record.recordings.get(campaign.RUN_UP):
@@ -43,7 +54,13 @@ def evaluate(record: Record, recipe: GearTest) -> Outcome:
             outcome.detail.waterfall = waterfall(
                 vibration, campaign.angle_of(run_up.signals[recipe.tachometer])
             )
-    findings = history.findings + _life_findings(outcome, recipe)
+    findings: list[Finding] = [
+        ("inconclusive", text) for text in coverage.of_run(runs, history.surveyed, recipe)
+    ]
+    findings += [*history.findings, *([("fail", damage)] if damage else [])]
+    outcome.conclusive = cut_short(record) and any(verdict == "fail" for verdict, _ in findings)
+    if not outcome.conclusive:
+        findings += _life_findings(outcome, recipe)
     if any(record.run_id in problem for problem in problems):
         findings.append(("inconclusive", "A survey could not be analysed."))
     outcome.verdict = worst(["pass", *(verdict for verdict, _ in findings)])
@@ -79,6 +96,13 @@ class _History:
         self.last: campaign.Entry | None = None
         self.findings: list[Finding] = []
         """Of this run's surveys."""
+        self.surveyed: list[tuple[float, float]] = []
+        """Their set speeds and loads."""
+        self._gaps: list[str] = []
+
+    @property
+    def baselines(self) -> dict[tuple[float, float], Survey]:
+        return {point: examined.survey for point, examined in self._baselines.items()}
 
     def add(self, entry: campaign.Entry) -> None:
         survey, about = entry.survey, entry.recording.properties
@@ -100,9 +124,12 @@ class _History:
         self._rows.append(self._row(entry, examined))
         self.last = entry
         if entry.run_id == self._run_id:
-            self._judge(examined, f"At {point[0]:g} rpm and {point[1]:g} N·m:")
+            self.surveyed.append(point)
+            self._judge(examined, *point)
+            if survey.missing:
+                self._gaps.append(entry.recording.name)
 
-    def outcome(self, running_hours: float) -> Outcome:
+    def outcome(self, running_hours: float, failed: bool) -> Outcome:
         outcome, (final, numbering) = self._latest, self._spells[-1]
         spells = [
             replace(spell, same_shafts=frozenset(s for s, basis in enumerate(its) if basis == numbering[s]))
@@ -110,7 +137,11 @@ class _History:
         ]
         spells.append(replace(final, hours=max(running_hours - sum(spell.hours for spell in spells), 0.0)))
         train = self._recipe.train
-        add_outlook(outcome, train, spells, self._ratings)
+        add_outlook(outcome, train, spells, self._ratings, failed)
+        if self._gaps:
+            outcome.warnings.append(
+                f"Samples are missing from {', '.join(self._gaps)}; the rest is analysed."
+            )
         lost = [str(g) for g in train.gears if any(g.shaft not in spell.same_shafts for spell in spells)]
         if lost:
             outcome.warnings.append(
@@ -120,8 +151,12 @@ class _History:
         outcome.results |= {"same_teeth": not lost, "running_hours": running_hours, "surveys": self._rows}
         return outcome
 
-    def _judge(self, examined: Examined, where: str) -> None:
+    def _judge(self, examined: Examined, set_rpm: float, load_nm: float) -> None:
         recipe, results = self._recipe, self._latest.results
+        where = f"At {set_rpm:g} rpm and {load_nm:g} N·m:"
+        if shortfalls := list(coverage.of_survey(examined.survey, set_rpm, recipe)):
+            self.findings.append(("inconclusive", f"{where} {shortfalls[0]}"))
+            return
         budget = velocity_budget(examined.survey, self._accuracies)
         if recipe.max_velocity_mm_s and budget:
             limit = recipe.max_velocity_mm_s

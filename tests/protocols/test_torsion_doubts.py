@@ -145,8 +145,12 @@ def test_a_hold_that_waited_for_a_person_counts_for_the_time_that_was_asked():
 
 @pytest.mark.parametrize(
     ("broke_nm", "guard_band", "noted", "verdict"),
-    [(199.8, 1, False, "inconclusive"), (199.8, 0, False, "fail"), (180, 1, False, "fail")]
-    + [(199.8, 1, True, "fail")],
+    [
+        (199.8, 1, False, "inconclusive"),
+        (199.8, 0, False, "fail"),
+        (180, 1, False, "fail"),
+        (199.8, 1, True, "fail"),
+    ],
 )
 def test_a_break_on_the_way_up_to_the_proof_torque(broke_nm, guard_band, noted, verdict):
     run = Run(path((0, 0), (10, broke_nm), (10.1, 0, 1), (11, 0)), proof_note(False) * noted)

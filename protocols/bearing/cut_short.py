@@ -1,0 +1,88 @@
+"""What stands against a bearing in a run that was cut short. A failure must not vanish with the stop."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.bearing.assessment import assess
+from analysis.bearing.levels import FEWEST_TURNS, Levels
+from analysis.bearing.reading import Reading, read
+from analysis.signals import Signal
+from protocols import stops
+from protocols.bearing import validity
+from protocols.bearing.recipe import TACH, VIBRATION, BearingInspection
+from protocols.record import Record
+
+_CLEAR_OF_STOP_S = 0.1
+_LONGEST_S = 1.0
+_AT_REST_S = 0.03
+_DIES_AWAY = 0.3
+"""Of its level, once the spindle has all but stopped. A faulty sensor or a shaken stand goes on."""
+_SUSTAINED = 0.5
+"""The median turn's RMS over that of all turns, which a knock pulls down."""
+_EXPLAINS = 0.25
+"""Of the limit, to be reached by the turns before the trip: it is near, or the spindle still speeds up."""
+_STEADY = 0.03
+
+
+def failures(record: Record, recipe: BearingInspection, background: Levels | None) -> list[str]:
+    """`background` is the loudest that was measured at rest. Without a quiet one, nothing stands."""
+    if background is None or validity.background_fault(background, recipe):
+        return []
+    specification = recipe.specification()
+    for reading, where in (*_whole_positions(record, recipe), *_before_trip(record, recipe)):
+        findings = assess([reading], specification, record.accuracy(VIBRATION), background)[1]
+        if failed := [text for verdict, text in findings if verdict == "fail"]:
+            return [f"{where}:", *failed]
+    return []
+
+
+def _whole_positions(record: Record, recipe: BearingInspection) -> Iterator[tuple[Reading, str]]:
+    """Those that were steady, valid, and over before the stop."""
+    for each in record.recordings.values():
+        if not ("face" in each.properties and each.properties.get("steady", 1) and TACH in each.signals):
+            continue
+        signal, rpm = each.signals[VIBRATION], validity.speeds_rpm(each.signals[TACH])
+        if stops.end_s(signal) > stops.stopped_s(record) or validity.speed_fault(rpm, recipe.speed_rpm):
+            continue
+        reading = read(signal, recipe.speed_rpm, recipe.specification().orders, tachometer_rpm=rpm.mean())
+        if not validity.record_fault(signal, reading):
+            yield reading, f"At {each.name}"
+
+
+def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Reading, str]]:
+    """The turns before the vibration limit tripped, if that vibration came and went with the spindle's."""
+    breach = stops.breach(record, [VIBRATION])
+    vibration, tach = stops.around_stop(record, VIBRATION), stops.around_stop(record, TACH)
+    starts = [note["t_s"] for note in record.notes("confirm") + record.notes("drive")]
+    if breach is None or vibration is None or tach is None or not starts:
+        return
+    at_s, turn_s = stops.stopped_s(record), 60 / recipe.speed_rpm
+    # A bearing that trips the limit as the spindle starts leaves its turns on both sides of the stop.
+    to_s = max(at_s, max(starts) + FEWEST_TURNS * turn_s + _CLEAR_OF_STOP_S)
+    from_s = max(max(starts), to_s - _LONGEST_S)
+    running = stops.between(vibration, from_s, to_s)
+    rpm = validity.speeds_rpm(stops.between(tach, from_s, to_s))
+    if not len(rpm) or rpm.max() > recipe.speed_rpm * (1 + _STEADY):
+        return
+    if not _follows_the_spindle(running, vibration, turn_s, abs(breach["bound"]), breach["rms"]):
+        return
+    steady = np.ptp(rpm) <= _STEADY * rpm.mean()
+    reading = read(running, recipe.speed_rpm, recipe.specification().orders, tachometer_rpm=rpm.mean())
+    if not steady:  # Levels are only lower at a lower speed, but a defect's lines are smeared.
+        reading = replace(reading, diagnosis=replace(reading.diagnosis, defect="none"), shape=None)
+    yield reading, "As the vibration limit tripped"
+
+
+def _follows_the_spindle(running: Signal, whole: Signal, turn_s: float, bound: float, rms: bool) -> bool:
+    values = running.values - running.values.mean()
+    size = round(turn_s * (running.rate_hz or 0.0))
+    if len(values) < FEWEST_TURNS * size or not np.isfinite(values).all():
+        return False
+    turns = values[len(values) % size :].reshape(-1, size)
+    usual = float(np.median(turns.std(axis=1)))
+    reached = usual if rms else float(np.median(np.abs(turns).max(axis=1)))
+    last = stops.between(whole, stops.end_s(whole) - _AT_REST_S, stops.end_s(whole)).values
+    sustained = usual >= _SUSTAINED * values.std() and reached >= _EXPLAINS * bound
+    return bool(sustained and last.std() <= _DIES_AWAY * usual)
