@@ -24,8 +24,8 @@ def diagnosis(defect="none", found=None, rpm=1800.0, **changes):
     return Diagnosis(defect, f"It shows {defect}.", rpm, "tachometer", found, **changes)
 
 
-def shape(crest_factor=3.0, kurtosis=2.9, clipped=False, held=1):
-    return Shape(crest_factor, kurtosis, clipped, held)
+def shape(crest_factor=3.0, kurtosis=2.9, clipped=False, held=1, missing=0):
+    return Shape(crest_factor, kurtosis, clipped, held, missing)
 
 
 def reading(*um_s, **changes):

@@ -207,6 +207,12 @@ def test_weak_signs_outweigh_a_position_that_could_not_be_diagnosed():
     assert judged(reading(diagnosis=diagnosis("unclear")), weak).detail.diagnosed is weak
 
 
+def test_two_clear_defects_at_one_position_fail():
+    both = reading(diagnosis=diagnosis("unclear", evidence(score=11), several=True))
+    outcome = judged(showing("unclear", 90), both)
+    assert (outcome.verdict, outcome.reason, outcome.detail.diagnosed) == ("fail", "It shows unclear.", both)
+
+
 def test_positions_that_name_different_defects_fail():
     outcome = judged(showing("ball"), showing("outer"))
     assert (outcome.verdict, outcome.results["defect"]) == ("fail", "unclear")
@@ -237,6 +243,9 @@ def test_weak_signs_alone_do_not_fail_a_bearing():
         (reading(0.1, 0.99, None), "as quiet as 0.99"),
         (reading(duration_s=0.495), None),
         (reading(duration_s=0.49), "lasts 0.49 s"),
+        (reading(duration_s=0.5, shape=shape(missing=240)), "lasts 0.49 s"),
+        (reading(duration_s=2, shape=shape(missing=4800)), None),
+        (reading(duration_s=2, shape=shape(missing=4801)), "0.2 s of the record are missing"),
         (reading(diagnosis=diagnosis(rpm=1750)), "shows 1750 rpm"),
         (reading(diagnosis=diagnosis(other_rpm=900)), "shows 900 rpm"),
     ],
