@@ -17,7 +17,12 @@ REAL_TIME = "test_processes or real_time or realtime"
 AREAS = {
     "engine": [
         Group(
-            ("bench/engine/**/*.py", "bench/tui/backend/service.py", "bench/tui/backend/watch.py"),
+            (
+                "bench/engine/**/*.py",
+                "bench/tui/backend/jog_key.py",
+                "bench/tui/backend/service.py",
+                "bench/tui/backend/watch.py",
+            ),
             ("tests/bench/engine",),
         ),
     ],
@@ -46,12 +51,39 @@ AREAS = {
             ),
             ("tests/analysis/gear/test_limits.py",),
         ),
-        Group(("protocols/torsion/evaluate.py",), ("tests/protocols/test_torsion_evaluate*.py",)),
-        Group(("protocols/gear/evaluate.py",), ("tests/protocols/gear/test_evaluate*.py",)),
         Group(
-            ("protocols/bearing/evaluate.py", "protocols/bearing/validity.py"),
-            ("tests/protocols/bearing/test_validity.py", "tests/protocols/bearing/test_verdict.py"),
+            ("protocols/torsion/findings.py", "protocols/torsion/travel.py", "analysis/torsion/certainty.py"),
+            ("tests/protocols/test_torsion_rules.py",),
         ),
+        Group(
+            ("protocols/torsion/evaluate.py", "analysis/torsion/strength.py"),
+            (
+                "tests/protocols/test_torsion_doubts.py",
+                "tests/protocols/test_torsion_evaluate*.py",
+                "tests/analysis/torsion/test_gaps.py",
+                "tests/analysis/torsion/test_strength_rules.py",
+            ),
+        ),
+        Group(
+            ("protocols/gear/evaluate.py", "protocols/gear/coverage.py", "protocols/gear/trip.py"),
+            ("tests/protocols/gear/test_verdict_rules.py",),
+        ),
+        Group(
+            (
+                "protocols/bearing/evaluate.py",
+                "protocols/bearing/validity.py",
+                "protocols/bearing/cut_short.py",
+            ),
+            (
+                "tests/protocols/bearing/test_validity.py",
+                "tests/protocols/bearing/test_verdict.py",
+                "tests/protocols/bearing/test_trip_rules.py",
+            ),
+        ),
+        Group(("analysis/torsion/gaps.py",), ("tests/analysis/torsion/test_gap*.py",)),
+        Group(("analysis/gear/impacts.py",), ("tests/analysis/gear/test_impacts.py",)),
+        Group(("protocols/stops.py",), ("tests/protocols/test_stops.py",)),
+        Group(("protocols/bearing/checklist.py",), ("tests/protocols/bearing/test_checklist.py",)),
         Group(("protocols/efficiency/evaluate.py",), ("tests/protocols/test_efficiency_verdict.py",)),
     ],
 }

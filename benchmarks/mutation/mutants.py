@@ -102,14 +102,21 @@ def _scope(path: tuple) -> tuple[str, bool]:
 
 
 def _difference(old: str, new: str) -> tuple[int, str]:
-    """The first changed line, and the change within it as `kept [old → new] kept`."""
+    """The first changed line, and the change as `kept [old → new] kept`."""
+    head, was, now, tail = _split(old, new)
+    # A change in a call of several lines also changes their indentation.
+    start, was, now, end = _split(" ".join(was.split()), " ".join(now.split()))
+    before, after = head.rpartition("\n")[2].lstrip() + start, end + tail.partition("\n")[0]
+    return head.count("\n") + 1, f"{before[-100:]}[{was[:80]} → {now[:80]}]{after[:100]}"
+
+
+def _split(old: str, new: str) -> tuple[str, str, str, str]:
+    """What they begin with, the whole words in which they differ, and what they end with."""
     head = _common_start(old, new)
     head = head[: len(head) - len(re.match(r"[\w.<>=!]*", head[::-1])[0])]
     old, new = old[len(head) :], new[len(head) :]
     tail = re.sub(r"^[\w.=]*", "", _common_start(old[::-1], new[::-1])[::-1])
-    was, now = (" ".join(text.removesuffix(tail).split()) for text in (old, new))
-    before, after = head.rpartition("\n")[2].lstrip(), tail.partition("\n")[0]
-    return head.count("\n") + 1, f"{before}[{was[:80]} → {now[:80]}]{after}"
+    return head, old.removesuffix(tail), new.removesuffix(tail), tail
 
 
 def _common_start(one: str, other: str) -> str:
