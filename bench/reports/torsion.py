@@ -11,6 +11,7 @@ from bench.reports import plots
 from bench.reports.document import Block, Plot, Section, Text
 from bench.reports.results import all_results, quantity
 
+_MOST_GAPS = 20
 _METHOD = (
     "The failure is the first loss of {drop:g} % of the load that is no spike, unloading, relaxation or "
     "yield point. Angles count from the start of the record; twist, stiffness and energy are the specimen's "
@@ -27,8 +28,8 @@ def sections(outcome: Outcome) -> list[Section]:
     found = [Section("Torque curve", [_curve(outcome)]), Section("Results", [*all_results(known), method])]
     if detail.material:
         found.append(Section("Stress and strain", [_stress_strain(outcome, detail.material)]))
-    if detail.curve.angle is not None and detail.time_s is not None:
-        found.append(Section("Course of the test", [_course(detail, detail.time_s, detail.curve.angle)]))
+    if detail.curve.angle is not None and detail.setup.angle_trusted and detail.time_s is not None:
+        found.append(Section("Time history", [_course(detail, detail.time_s, detail.curve.angle)]))
     return found
 
 
@@ -39,12 +40,13 @@ def _stated(outcome: Outcome, key: str) -> str:
 def _curve(outcome: Outcome) -> Block:
     detail: Detail = outcome.detail
     curve = detail.curve
-    if curve.angle is not None:
+    if curve.angle is not None and detail.setup.angle_trusted:
         x, name = curve.angle, "Angle from the start, °"
     else:
         x, name = (curve.position + 1, "Sample") if detail.time_s is None else (detail.time_s, "Time, s")
     drawing, axes = plots.figure(name, "Torque, N·m", height_in=3.7)
     axes.plot(*plots.thin(*_with_gaps(detail, x)), linewidth=1, marker="." if len(x) <= 150 else "")
+    _mark_gaps(axes, detail, x)
     _mark_points(axes, outcome, x)
     if line := detail.line:
         ends = np.array([max(float(curve.level[0]), 0.0), line.high_nm])
@@ -68,11 +70,23 @@ def _with_gaps(detail: Detail, x: Array) -> tuple[Array, Array]:
     return np.insert(x, gaps, np.nan), np.insert(detail.curve.torque, gaps, np.nan)
 
 
+def _mark_gaps(axes: Axes, detail: Detail, x: Array) -> None:
+    gaps = detail.curve.gaps
+    widest = gaps[np.argsort(np.diff(detail.curve.position)[gaps])[-_MOST_GAPS:]]
+    for number, index in enumerate(widest):
+        label = None if number else "Gap in the record"
+        axes.axvspan(x[index], x[index + 1], color=plots.GREY, alpha=0.2, linewidth=0, label=label)
+
+
 def _mark_points(axes: Axes, outcome: Outcome, x: Array) -> None:
     detail: Detail = outcome.detail
     curve, failure = detail.curve, detail.history.failure
     top = int(np.abs(curve.level).argmax())
-    if failure:
+    if failure and not detail.bounds.exact:
+        low, high = detail.bounds.min_nm, min(detail.bounds.max_nm, 1.5 * curve.top_nm)
+        at, text = x[failure.index], f"Failure not seen: {detail.bounds.text}"
+        axes.plot([at, at], [low, high], ":_", color=plots.RED, markersize=10, label=text)
+    elif failure:
         text = f"Failure {_stated(outcome, 'failure_torque_nm')}"
         if outcome.results["angle_at_failure_deg"] is not None:
             text += f" at {_stated(outcome, 'angle_at_failure_deg')}"
@@ -81,6 +95,8 @@ def _mark_points(axes: Axes, outcome: Outcome, x: Array) -> None:
             text = f"Later peak {curve.top_nm:.4g} N·m, not the part's strength"
             axes.plot(x[top], curve.level[top], "s", color=plots.GREY, label=text)
     else:
+        hidden = detail.bounds.hidden_break
+        top = top if hidden is None else int(curve.level[: hidden + 1].argmax())
         text = f"Unbroken: at least {_stated(outcome, 'strength_at_least_nm')}"
         axes.plot(x[top], curve.level[top], "^", color=plots.PURPLE, label=text)
     if curve.spikes.any():

@@ -28,7 +28,7 @@ def of_survey(survey: Survey, set_rpm: float, recipe: GearTest) -> Iterator[str]
         yield "No mesh line shows. Check the teeth, and the tachometer's pulses_per_rev."
     turns = min(map(survey.turns, survey.train.gears)) * (1 - survey.missing)
     if usable_share(survey, recipe) < _LEAST_SHARE or turns < FEWEST_TURNS:
-        yield f"Only {100 * usable_share(survey, recipe):.0f} % of the survey can be used, which is too little."
+        yield f"Only {100 * usable_share(survey, recipe):.0f} % of the survey can be used."
 
 
 def of_run(

@@ -72,6 +72,19 @@ def test_nothing_moves_after_a_no_to_a_test_that_cannot_be_passed(tmp_path):
     assert (run["status"], run["verdict"], stored.notes("drive")) == ("aborted", None, [])
 
 
+@pytest.mark.parametrize(
+    "target",
+    [{"cycles": {"torque": "96 N*m"}}, {"proof": {"torque": "90 N*m"}}, {"required_torque": "90 N*m"}],
+)
+def test_nothing_moves_if_the_tare_leaves_no_room_for_the_target(tmp_path, target):
+    settings = {"limits.torque": "100 N*m", "required_torque": None, **target}
+    run, stored, _ = twist(
+        tmp_path, "production", settings, {"stands.torsion.calibrations.torque.offset": 13.2}
+    )
+    assert (run["status"], run["verdict"], stored.notes("drive")) == ("fault", None, [])
+    assert "below its limit, and the test needs 9" in run["reason"]
+
+
 def test_a_machine_worked_by_hand_gets_the_same_analysis(tmp_path):
     rig = tmp_path / "rig.toml"
     rig.write_text('by_hand = true\nlimits.torque = "50 kgf*m"\nmachine.dial_unit = "kgf*m"')

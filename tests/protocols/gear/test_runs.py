@@ -76,6 +76,14 @@ def test_a_campaign_trips_keeps_the_seconds_before_and_resumes(tmp_path):
     assert results["hours_left_low"] < results["hours_left"] < results["hours_left_high"]
 
 
+def test_a_pit_that_trips_the_limit_fails_the_gears_before_any_survey(tmp_path):
+    limits = {"limits.vibration_in": {"min": "-16 m/s^2", "max": "16 m/s^2"}, "settle": "5 s"}
+    with simulated(tmp_path, "gear", specimen="pit-pinion-12") as (_, rig):
+        done = run("gear-endurance", rig, tmp_path, limits)
+    assert (done["status"], done["verdict"]) == ("aborted", "fail")
+    assert "every turn of shaft 1" in done["reason"]
+
+
 def test_a_healthy_pair_near_its_limit_is_inconclusive(tmp_path):
     settings = {"steps": STEPS[1:], "run_up": None, "max_velocity": "1.2 mm/s", "guard_band": 5}
     with simulated(tmp_path, "gear") as (_, rig):
