@@ -120,7 +120,8 @@ class Console(App[str]):
 
     async def action_quit(self) -> None:
         self.link.send("stop", reason="The operator quit the console.")
-        self.exit()
+        if self.screen.is_mounted or not self.screen.call_later(self.exit):  # A half-built plot would raise.
+            self.exit()
 
     async def on_mount(self) -> None:
         self.link.open(self._deliver)
@@ -210,8 +211,7 @@ class Console(App[str]):
     def _go_on(self, sample: str | None) -> None:
         self.setup.set_focus(self.setup.query_one("#sample"))
         if sample is not None:
-            self.setup.suggest(sample)
-            self.setup.action_start()
+            self.setup.go_on(sample)
 
     @property
     def operator(self) -> str | None:

@@ -4,7 +4,7 @@ from textual.content import Content
 
 from bench.tui.link import Json
 from bench.tui.state import State
-from bench.tui.widgets.text import literal
+from bench.tui.widgets.text import literal, marked
 
 _ENDINGS = {"completed": "DONE", "aborted": "STOPPED", "fault": "FAULT", "interrupted": "INTERRUPTED"}
 _NEXT = {
@@ -50,6 +50,13 @@ def advice(run: Json, state: State) -> Content:
     stopped = ("The machine is stopped, and the data is saved. ", "bold")
     then = "" if run["verdict"] else _NEXT[run["status"]]
     return Content.assemble(stopped, _UNLOAD * (run["protocol"] == "torsion"), then)
+
+
+def lot_details(lot: Json) -> list[Content]:
+    """What the lot's decision leaves out, and what it requires."""
+    criteria = "; ".join(f"{name} {text}" for name, text in lot.get("requirements", ()))
+    required = [literal(f"The lot's criteria: {criteria}.")] * bool(criteria)
+    return [*(marked("warn", text) for text in lot.get("warnings", ())), *required]
 
 
 def lot_line(lot: Json) -> Content:

@@ -5,7 +5,7 @@ import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from bench.config.rig import Rig, Stand, load_rig
 from bench.config.schema import SettingsError
 from bench.engine.runner import Job, overdue, preflight
 from bench.errors import explain
+from bench.lots import admission
 from bench.lots.tally import Tally, tally_of
 from bench.reports.results import result_rows
 from bench.simulator import SIM, specimens
@@ -98,13 +99,13 @@ class Desk:
 
     def _last_recipe(self) -> Json:
         """As the newest run holds it."""
-        with suppress(InputError, OSError):
-            return self._store.find("last").meta.get("recipe") or {}
+        with suppress(Exception):
+            return dict(self._store.find("last").meta["recipe"])
         return {}
 
     def interrupted(self) -> list[str]:
         """The samples of those that nobody has added a note to."""
-        with suppress(InputError, OSError):  # The pre-flight checks name a store that cannot be used.
+        with suppress(Exception):  # The pre-flight checks name a store that cannot be used.
             runs = self._store.list(Filter(status="interrupted"))
             return [str(run["sample"]) for run in runs if not run["notes"]]
         return []
@@ -117,11 +118,15 @@ class Desk:
             version = explain(error)
         return {"recipes": _offers(dict.fromkeys([*self._finder.sources(), source])), "version": version}
 
-    def form(self, source: str) -> Json:
+    def form(self, source: str, settings: Mapping[str, Any] | None = None) -> Json:
+        """`settings` are a lot's changes to the recipe, and fill the fields as if they had been typed."""
         recipe = load_recipe(source)
+        fields = forms.fields(recipe)
+        if settings:
+            fields = forms.filled(fields, forms.fields(load_recipe(source, settings)))
         stand = recipe.procedure.stand
         sample = f"{stand}-001"
-        with suppress(InputError, OSError):
+        with suppress(Exception):  # A damaged store must not hide the form.
             runs = (run for run in self._store.list(limit=MOST_ROWS) if run["recipe"] == recipe.name)
             sample = self._next_sample(last) if (last := next(runs, None)) else self._unused(sample)
         return {
@@ -131,7 +136,7 @@ class Desk:
             "label": recipes.label(source),
             "title": recipe.values.title,
             "stand": stand,
-            "fields": [asdict(field) for field in forms.fields(recipe)],
+            "fields": [asdict(field) for field in fields],
             "specimens": specimens(stand) if self._rig_name == SIM else {},
             "sample": forms.one_line(sample),
         }
@@ -139,24 +144,22 @@ class Desk:
     @contextmanager
     def admit(self, form: Mapping[str, Any], rig: Rig) -> Iterator[Job]:
         """The job, with its ID reserved in its lot."""
-        yield self.job(form, rig)
+        job = self.job(form, rig)
+        with admission.admit(job.store, job.recipe, rig, job.labels, bool(form.get("retest"))) as entry:
+            yield replace(job, labels=entry.labels, warnings=entry.warnings)
 
     def job(self, form: Mapping[str, Any], rig: Rig) -> Job:
         labels = {name: text.strip() or None for name, text in form["labels"].items()}
-        recipe, lot = self._recipe(form), self._tally(labels.get("lot"), rig.simulated)
-        if lot and lot.lot.recipe and (wanted := Path(lot.lot.recipe).stem) != recipe.name:
-            raise InputError(f"The lot {lot.lot.name} counts only runs of {wanted}. Choose that recipe.")
-        labels |= {"supplier": lot.lot.supplier} if lot else {}
-        return Job(recipe, rig, self._store.path, labels, form["override"] or None)
+        return Job(self._recipe(form), rig, self._store.path, labels, form["override"] or None)
 
     def _recipe(self, form: Mapping[str, Any]) -> RecipeFile:
-        """A form holds every value of the file, so it would undo an edit saved after it was shown."""
-        saved = load_recipe(form["source"])
-        if form.get("version") not in (None, recipes.version(saved)):
-            raise InputError(
-                f"{recipes.label(form['source'])} has changed. Check its settings, and start again."
-            )
-        return load_recipe(form["source"], forms.changes(forms.fields(saved), form["typed"]))
+        return load_recipe(form["source"], _changes(form))
+
+    def lot_options(self, form: Mapping[str, Any]) -> list[str]:
+        """Those of `rigbench lot new` that give a lot the recipe as it is in the form."""
+        self._recipe(form)
+        changes = (f"--set={key}={forms.as_toml(value)}" for key, value in _changes(form).items())
+        return [f"--recipe={form['source']}", *changes]
 
     def check(self, form: Mapping[str, Any]) -> Json:
         """`checks` are a state (ok, warn or bad) and a text; `read` is how each value was understood."""
@@ -182,6 +185,7 @@ class Desk:
         job = self.job(form, rig)
         lot = self._tally(job.labels.get("lot"), rig.simulated)
         found["lot"] = lot and _lot(lot)
+        about_lot = _admissible(job, lot, bool(form.get("retest")), found) if lot else []
         if late := overdue(rig.stand(recipe.procedure.stand)):
             found["overdue"] = True
             if not form["override"].strip():
@@ -196,16 +200,18 @@ class Desk:
             warnings.append(f"This is {used}, not {other}")
         if form.get("unattended"):
             warnings.append("Unattended: the test goes on if the console freezes")
-        if lot and lot.decision != "open":
-            warnings.append("The lot is decided already")
-        checks += [("warn", text) for text in warnings]
+        checks += [("warn", text) for text in (*warnings, *about_lot)]
+        if self._store.count(Filter(sample=job.labels["sample"], status="running")):
+            checks.append(("bad", "This ID is being tested at another station"))
         if self._store.count(Filter(sample=job.labels["sample"], status="completed")):
             checks.append(("warn", "This ID was tested before"))
 
     def history(self, **which: Any) -> Json:
         chosen = Filter(**which)
         runs = self._store.list(chosen, MOST_ROWS)
-        rows = [{**{key: run[key] for key in _LISTED}, "result": _main_result(run)} for run in runs]
+        rows = [
+            {**{key: run[key] for key in _LISTED}, "result": _main_result(run)} for run in map(_typed, runs)
+        ]
         return {"runs": rows, "count": self._store.count(chosen), "warnings": self._store.warnings}
 
     def groups(self, protocol: str | None) -> dict[str, list[str]]:
@@ -214,7 +220,7 @@ class Desk:
         for run in reversed(self._store.list(Filter(status="completed", valid=True, protocol=protocol))):
             for name, value in {"group": run["group"], "lot": run["lot"], **run["labels"]}.items():
                 if value:
-                    found.setdefault(name, {})[value] = None
+                    found.setdefault(name, {})[str(value)] = None
         return {name: list(values) for name, values in found.items() if values}
 
     def run(self, path: str) -> Json:
@@ -222,6 +228,7 @@ class Desk:
 
     def view(self, summary: Json) -> Json:
         """A run as the result page shows it. Trouble with its lot must not hide its verdict."""
+        summary = _typed(summary)
         view = {key: value for key, value in summary.items() if key != "results"}
         view |= {"rows": _rows(summary), "tally": None, "next_sample": ""}
         try:
@@ -232,25 +239,32 @@ class Desk:
                 "tally": lot and _lot(lot),
                 "next_sample": forms.one_line(self._next_sample(summary)),
             }
-        except (InputError, OSError) as error:
+        except Exception as error:
             return view | {"warnings": [*summary["warnings"], explain(error)]}
 
     def _tally(self, name: str | None, simulated: bool) -> Tally | None:
         return tally_of(self._store.path, name, simulated) if name else None
 
     def _next_sample(self, last: Json) -> str:
-        """The same again after a test that did not finish."""
+        """The same again after a test that was cut short with no verdict."""
         lot = self._tally(last["lot"], last["simulated"])
-        if lot and lot.next_sample in {piece.sample for piece in lot.pieces}:
+        if lot and (lot.next_sample in {piece.sample for piece in lot.pieces} or _is_numbered(last, lot)):
             return lot.next_sample
-        return (
-            str(last["sample"]) if last["status"] != "completed" else self._unused(following(last["sample"]))
-        )
+        again = last["status"] not in ("completed", "running") and not last["verdict"]
+        return str(last["sample"]) if again else self._unused(following(last["sample"]))
 
     def _unused(self, sample: str) -> str:
         while self._store.count(Filter(sample=sample)):
             sample = following(sample)
         return sample
+
+
+def _changes(form: Mapping[str, Any]) -> Json:
+    """A form holds every value of the file, so it would undo an edit saved after it was shown."""
+    saved = load_recipe(form["source"])
+    if form.get("version") not in (None, recipes.version(saved)):
+        raise InputError(f"{recipes.label(form['source'])} has changed. Check its settings, and try again.")
+    return forms.changes(forms.fields(saved), form["typed"])
 
 
 def _offers(sources: Iterable[str]) -> list[Json]:
@@ -267,7 +281,43 @@ def _suits(recipe: RecipeFile, stands: Mapping[str, Stand] | None) -> bool:
 
 def _lot(tally: Tally) -> Json:
     about = {"name": tally.lot.name, "decision": tally.decision, "reason": tally.reason}
-    return {**about, "next_sample": tally.next_sample}
+    about |= {"next_sample": forms.one_line(tally.next_sample)}
+    basis = {"recipe": tally.lot.recipe, "settings": tally.lot.settings, "requirements": tally.requirements}
+    return {**about, **basis, "warnings": tally.warnings}
+
+
+def _is_numbered(run: Json, lot: Tally) -> bool:
+    """Whether the run has an ID that the lot gave it, and not a serial number."""
+    return re.fullmatch(rf"{re.escape(lot.lot.name)}-[0-9]+", run["sample"]) is not None
+
+
+def _admissible(job: Job, lot: Tally, retest: bool, found: Json) -> list[str]:
+    """The lot's warnings. If the test would not count, it raises, and notes in `found` what can be done."""
+    try:
+        admission.require_criteria(lot, job.recipe)
+    except InputError as error:
+        if lot.basis.doubt or not lot.lot.recipe:
+            raise
+        found["other_criteria"] = True
+        cause = str(error).partition(" Use the lot's recipe")[0]
+        raise InputError(f"{cause} F8 takes the lot's recipe and settings.") from error
+    found["retest"] = retest
+    try:
+        return admission.check(job.store, job.recipe, job.rig, job.labels, retest).warnings
+    except admission.RetestError:
+        found["retest"] = True
+        found["taken"] = job.labels["sample"] != lot.next_sample
+        raise
+    except admission.TakenError:
+        found["taken"] = True
+        raise
+
+
+def _typed(run: Json) -> Json:
+    """A record that was edited by hand must not break a page."""
+    texts = ("started", "sample", "group", "lot", "recipe", "status", "verdict", "reason")
+    found = {key: str(run[key]) for key in texts if run[key] is not None}
+    return {**run, **found, "simulated": bool(run["simulated"])}
 
 
 def _headline(run: Json) -> list[tuple[str, str]]:

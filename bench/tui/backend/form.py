@@ -1,8 +1,9 @@
 """A recipe as the fields of a form, and what was typed into them as changes to the recipe."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -52,6 +53,22 @@ def changes(form: list[Field], typed: Mapping[str, str]) -> dict[str, Any]:
             changed = {key: value for key, value in changed.items() if key not in inside}
             changed[table] = _tables(given) or None
     return changed
+
+
+def filled(form: list[Field], other: list[Field]) -> list[Field]:
+    """`form` with the values of `other`, which may lack some of its tables."""
+    texts = {each.key: each.text for each in other}
+    found = [replace(each, text=texts.get(each.key, UNSET if each.choices else "")) for each in form]
+    return [replace(each, choices=[*each.choices, each.text]) if each.choices else each for each in found]
+
+
+def as_toml(value: Any) -> str:
+    """A value of `changes`, as `--set` takes it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{as_toml(key)} = {as_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    return "" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def _table_of(key: str) -> str:

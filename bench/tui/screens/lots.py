@@ -8,8 +8,10 @@ from textual.binding import Binding, BindingType
 from textual.widgets import Input, Static
 
 from analysis.errors import InputError
+from bench.tui.link import Json
 from bench.tui.screens.base import Dialog
 from bench.tui.widgets.fields import Choice, Entry, Row, key_button
+from bench.tui.widgets.text import literal
 
 _PLANS = {
     "a sample, by AQL and LQ": ("aql", "lq"),
@@ -26,19 +28,21 @@ class NewLot(Dialog):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("f2", "create", "Open the lot")]
     heading = "New lot"
 
-    def __init__(self, recipe: str, name: str) -> None:
+    def __init__(self, form: Json, recipe: str) -> None:
+        """`form` is the first page's, and `recipe` the label of its recipe."""
         super().__init__()
-        self._recipe, self._lot = recipe, name
+        self._form, self._recipe = form, recipe
 
     def content(self) -> ComposeResult:
-        yield Row("Name", Entry("name", self._lot))
+        yield Row("Name", Entry("name", self._form["labels"]["lot"]))
         yield Row("Supplier", Entry("supplier"))
         yield Row("Delivery note", Entry("delivery"))
         yield Row("Pieces", Entry("size"))
         yield Row("Inspect", Choice(list(_PLANS), id="plan"))
         yield Row("Accept at (AQL)", Entry("aql", "1"), "% bad")
         yield Row("Reject at (LQ)", Entry("lq", "5"), "% bad")
-        yield Static("The lot takes the present recipe. Its plan cannot be changed later.", classes="aside")
+        about = f"The lot takes {self._recipe} with the settings as they are on the first page."
+        yield Static(literal(f"{about} Its criteria and its plan cannot be changed later."), classes="aside")
 
     def buttons(self) -> ComposeResult:
         yield key_button("F2", "Open the lot", "create", "go")
@@ -58,7 +62,6 @@ class NewLot(Dialog):
         names = ("supplier", "delivery", "size", *_PLANS[self.query_one("#plan", Choice).value])
         options = [f"--{name}={typed[name]}" if name in typed else f"--{name}" for name in names]
         self.say("", "Working out the plan")
-        await self.console_app.in_store(
-            "lot", "new", *options, f"--recipe={self._recipe}", "--", typed["name"]
-        )
+        options += await self.console_app.link.ask("lot_options", form=self._form)
+        await self.console_app.in_store("lot", "new", *options, "--", typed["name"])
         self.action_close(typed["name"])

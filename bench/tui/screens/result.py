@@ -19,7 +19,7 @@ from bench.tui.screens.base import Dialog, Page
 from bench.tui.state import State
 from bench.tui.widgets.fields import Choice, Entry, Row, key_button
 from bench.tui.widgets.text import Banner, Line, lines, literal, marked
-from bench.tui.wording import advice, ending, lot_line, outcome
+from bench.tui.wording import advice, ending, lot_details, lot_line, outcome
 
 FRACTURES = (
     "not stated",
@@ -59,6 +59,7 @@ class Result(Page):
         with VerticalScroll(id="details", can_focus=False):
             yield Line("ending", fluid=True)
             yield Line("advice", fluid=True)
+            yield Line("warnings", fluid=True)
             yield Static(id="results")
             yield Line("remarks", fluid=True)
         yield Line("lot", fluid=True)
@@ -79,8 +80,9 @@ class Result(Page):
         self._fill("ending", ending(view))
         self._fill("lot", lot_line(view["tally"]) if view["tally"] else Content())
         notes = (Content.assemble(("Note: ", "bold"), literal(note)) for note in view["notes"])
-        warnings = (marked("warn", warning) for warning in view["warnings"])
-        self._fill("remarks", lines(*notes, *warnings, literal(f"Stored in {view['path']}", "dim")))
+        self._fill("warnings", lines(*(marked("warn", warning) for warning in view["warnings"])))
+        lot = lot_details(view["tally"]) if view["tally"] else []
+        self._fill("remarks", lines(*notes, *lot, literal(f"Stored in {view['path']}", "dim")))
         self.query_one("#results", Static).update(_table(view["rows"]))
 
     def follow(self, state: State) -> None:

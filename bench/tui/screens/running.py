@@ -86,7 +86,7 @@ class Running(Page):
                 yield Entry("number", placeholder="empty to skip").add_class("number")
                 yield Line("reading", "number", fluid=True)
                 yield key_button("Enter", "OK", "enter", "number")
-        yield Line("lot")
+        yield Line("lot", fluid=True)
 
     def on_mount(self) -> None:
         title = Content.assemble(literal(self._sample, "bold"), "  ", literal(self._recipe, "dim"))

@@ -22,7 +22,7 @@ from bench.tui.state import State
 from bench.tui.widgets import readings
 from bench.tui.widgets.fields import Choice, Entry, Row, key_button
 from bench.tui.widgets.text import Line, lines, literal, marked
-from bench.tui.wording import lot_line
+from bench.tui.wording import lot_details, lot_line
 
 TYPING_S = 0.12
 """A check waits this long for the next key."""
@@ -48,7 +48,10 @@ class Setup(Page):
         Binding("f3", "app.jog", "Jog, tare"),
         Binding("f4", "app.history", "History"),
         Binding("f7", "new_lot", "New lot"),
+        Binding("f8", "lot_recipe", "Lot's recipe"),
         Binding("f1", "app.help", "Help"),
+        Binding("pagedown", "scroll(5)", show=False, priority=True),
+        Binding("pageup", "scroll(-5)", show=False, priority=True),
     ]
 
     def __init__(self) -> None:
@@ -78,6 +81,8 @@ class Setup(Page):
                     switch = Choice(("no", "yes"), id="unattended")
                     yield Row("Unattended", switch, help=_UNATTENDED, key="unattended")
                     yield Row("Simulate", Choice(id="specimen"), key="specimen")
+                    about = "This piece has a verdict in the lot. With yes it is tested again, on record."
+                    yield Row("Retest", Choice(("no", "yes"), id="retest"), help=about, key="retest")
                     about = "Why the test may run although a calibration is overdue. It goes on record."
                     yield Row("Override", Entry("override"), help=about, key="override")
                 with VerticalScroll(id="settings", classes="panel", can_focus=False) as panel:
@@ -86,14 +91,14 @@ class Setup(Page):
                 with Vertical(id="now", classes="panel") as panel:
                     panel.border_title = "Readings"
                     yield Line("readings")
-                with VerticalScroll(classes="panel", can_focus=False) as panel:
+                with VerticalScroll(id="preflight", classes="panel", can_focus=False) as panel:
                     panel.border_title = "Pre-flight"
                     yield Line("checks", fluid=True)
                 yield key_button("F2", "Start", "start", "go")
         yield Line("hint")
 
     def on_mount(self) -> None:
-        for name in ("specimen", "override"):
+        for name in ("specimen", "override", "retest"):
             self._row(name).display = False
 
     def offer(self, opening: Json) -> None:
@@ -149,6 +154,11 @@ class Setup(Page):
         field.value = self._suggested = sample
         field.select_all()
 
+    def go_on(self, sample: str) -> None:
+        """An ID of the operator's own is no suggestion, and is never replaced."""
+        self.query_one("#sample", Input).value = sample
+        self.action_start()
+
     def form(self) -> Json:
         return {
             "source": self.recipe["source"],
@@ -159,6 +169,7 @@ class Setup(Page):
             "typed": {row.key: row.field.value for row in self.query("#settings Row").results(Row)},
             "override": self.query_one("#override", Input).value,
             "unattended": self.query_one("#unattended", Choice).value == "yes",
+            "retest": self.query_one("#retest", Choice).value == "yes",
         }
 
     def follow(self, state: State) -> None:
@@ -193,7 +204,8 @@ class Setup(Page):
         found = found * (not state.rig.get("by_hand"))
         found += [marked("warn", f"Close the {name}") for name in state.open_switches]
         found += [marked(*check) for check in self._found["checks"]]
-        return lines(*found, *([Content(), lot_line(self._found["lot"])] if self._found["lot"] else []))
+        lot = self._found["lot"]
+        return lines(*found, *([Content(), lot_line(lot), *lot_details(lot)] if lot else []))
 
     def _hint(self) -> Content:
         row = self.focused.parent if self.focused else None
@@ -214,10 +226,13 @@ class Setup(Page):
         return next(row for row in self.query(Row) if row.key == key)
 
     @on(Choice.Changed, "#recipe")
-    def _reload(self) -> None:
+    def _recipe_changed(self) -> None:
+        self._reload()
+
+    def _reload(self, settings: Json | None = None) -> None:
         async def load() -> None:
             try:
-                await self._load()
+                await self._load(settings)
             except InputError as error:
                 self._version = str(error)
                 self.complain(str(error))
@@ -227,13 +242,14 @@ class Setup(Page):
             self.recipe, self._loading = {}, True
             self.attempt(load, "recipe")
 
-    async def _load(self) -> None:
+    async def _load(self, changes: Json | None) -> None:
         await asyncio.sleep(TYPING_S)
         settings = self.query_one("#settings")
         settings.border_title = literal(f"Settings from {self.query_one('#recipe', Choice).value}")
         await settings.remove_children()
+        in_lot = bool(self._found["lot"])
         self._show(_unchecked())
-        recipe = await self.console_app.link.ask("form", source=self._source)
+        recipe = await self.console_app.link.ask("form", source=self._source, settings=changes)
         rows: list[Row | Label] = [_row_for(field) for field in recipe["fields"]]
         if 0 < (written := sum(field["written"] for field in recipe["fields"])) < len(rows):
             rows.insert(written, Label("More, with their defaults", classes="more"))
@@ -242,12 +258,17 @@ class Setup(Page):
         specimen.offer(list(recipe["specimens"]), specimen.value)
         self._row("specimen").display = bool(recipe["specimens"])
         self.recipe, self._version = recipe, recipe["version"]
-        if self.query_one("#sample", Input).value in ("", self._suggested):
+        if not in_lot and self.query_one("#sample", Input).value in ("", self._suggested):
             self.suggest(recipe["sample"])
         self._recheck()
 
     def complain(self, text: str) -> None:
         self._found["checks"] = [("bad", text)]
+
+    @on(Input.Changed, "#sample, #lot")
+    def _end_retest(self) -> None:
+        """It was meant for one piece."""
+        self.query_one("#retest", Choice).offer(("no", "yes"))
 
     @on(Input.Changed)
     @on(Choice.Changed)
@@ -268,16 +289,21 @@ class Setup(Page):
         if self.recipe is not recipe:
             return None
         self._show(found)
-        if self.form() != form:  # A lot has brought its own ID.
-            return await self._check()
+        if self.form() != form:  # Such as a new ID, which the operator has not seen yet.
+            return None
         return None if any(state == "bad" for state, _ in self._found["checks"]) else form
 
     def _show(self, found: Json) -> None:
-        new_lot = found["lot"] and found["lot"]["name"] != (self._found["lot"] or {}).get("name")
-        if new_lot and self.query_one("#sample", Input).value == self._suggested:
-            self.suggest(found["lot"]["next_sample"])
+        lot, before = found["lot"], self._found["lot"] or {}
+        renamed = lot and (lot["name"] != before.get("name") or found.get("taken"))
+        if renamed and self.query_one("#sample", Input).value == self._suggested:
+            self.suggest(lot["next_sample"])
+        refresh = found.get("other_criteria") != self._found.get("other_criteria")
         self._found = found
+        if refresh:
+            self.refresh_bindings()
         self._row("override").display = found["overdue"]
+        self._row("retest").display = bool(found.get("retest"))
         for row in self.query("#settings Row").results(Row):
             row.flag(row.key in found["problems"])
 
@@ -287,13 +313,17 @@ class Setup(Page):
 
     async def _start(self) -> None:
         await self._follow_files()
+        before = self.query_one("#sample", Input).value
         form, state = await self._check(), self.console_app.state
         if form and not state.trouble:
             if self.is_active:
                 self.console_app.start_test(form, self.recipe["label"], self._found)
+                self._end_retest()
             return
         self.app.bell()
-        self.notify("Not started: see the pre-flight checks.", severity="warning", timeout=3)
+        sample = self.query_one("#sample", Input).value
+        why = "see the pre-flight checks" if sample == before else f"the lot's next free ID is {sample}"
+        self.notify(literal(f"Not started: {why}.").plain, severity="warning", markup=False, timeout=5)
         if wrong := self.query(".wrong").nodes:
             wrong[0].query_one("Input, Choice").focus()
         else:
@@ -306,7 +336,22 @@ class Setup(Page):
                 self.set_focus(self.query_one("#sample"))
 
         if self.recipe:
-            self.app.push_screen(NewLot(self.recipe["source"], self.query_one("#lot", Input).value), opened)
+            self.app.push_screen(NewLot(self.form(), self.recipe["label"]), opened)
+
+    def action_scroll(self, rows: int) -> None:
+        self.query_one("#preflight").scroll_relative(y=rows, animate=False)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "lot_recipe" or bool(self._found.get("other_criteria"))
+
+    def action_lot_recipe(self) -> None:
+        async def take() -> None:
+            found = await self.console_app.link.ask("on_disk", source=lot["recipe"])
+            self._list(found["recipes"], lot["recipe"])
+            self._reload(lot["settings"])
+
+        lot = self._found["lot"]
+        self.attempt(take, "start", hold_keys=True)
 
     @on(ScreenResume)
     def check_again(self) -> None:

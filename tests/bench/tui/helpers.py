@@ -54,7 +54,8 @@ class Operator:
 def work(link, shift, size=(80, 24)):
     async def run():
         async with Console(link).run_test(size=size, notifications=True) as pilot:
-            await shift(Operator(pilot))
+            await shift(operator := Operator(pilot))
+            await operator.until(lambda: pilot.app.screen.is_mounted)
 
     try:
         asyncio.run(run())
@@ -129,6 +130,7 @@ class ScriptedLink:
         self.answers = {
             "opening": {**opening, "interrupted": list(interrupted)},
             "interrupted": [],
+            "lot_options": [],
             "on_disk": {"recipes": [recipe], "version": "1"},
             "form": {**recipe, "fields": fields, "specimens": {}, "sample": "A-001"},
             "check": {"problems": {}, "read": {}, "checks": checks, "overdue": False, "lot": None},
