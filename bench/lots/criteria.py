@@ -56,6 +56,8 @@ class Criteria:
         if self.values is None or other.values is None or (self.recipe is None) != (other.recipe is None):
             theirs, ours = (each.recipe or "that of an import" for each in (other, self))
             return [f"the recipe is {theirs}, not {ours}"] if theirs != ours else []
+        if self.values == other.values:
+            return []
         wanted, given = self._counted(self.values), self._counted(other.values)
         if wanted.keys() != given.keys():  # A later release may have added a value, with its default.
             wanted, given = (self._counted(self._completed(each)) for each in (self.values, other.values))

@@ -10,7 +10,9 @@ from analysis.outcome import Verdict
 from bench.lots.criteria import Criteria
 from bench.lots.log import Entry, Log, digest
 from bench.lots.lot import Lot
-from bench.store.folder import HISTORY, META, RunFolder
+from bench.store.changes import changes
+from bench.store.folder import RunFolder
+from bench.store.names import HISTORY, META
 from bench.store.store import Store
 
 RETEST_OF, SAME_ID_AS = "retest_of", "same_id_as"
@@ -150,7 +152,7 @@ def gather(store: Path, lot: Lot, log: Log) -> list[Run]:
     for folder in Store(store).of_lot(lot.name):
         summary = folder.summary()
         view, run_id = _view(folder, summary), folder.run_id
-        belongs = lot.name in folder.lots() or run_id in logged
+        belongs = run_id in logged or lot.name in folder.lots()
         if not (belongs or _may_be_a_failure_of(lot, view)):
             continue
         if belongs and summary["status"] != "running":
@@ -174,7 +176,7 @@ def _may_be_a_failure_of(lot: Lot, view: Entry) -> bool:
 
 
 def _view(folder: RunFolder, summary: dict[str, Any]) -> Entry:
-    meta, analyses, damage = folder.meta, folder.analyses(), summary["damage"]
+    meta, analyses, history, damage = folder.meta, folder.analyses(), folder.history(), summary["damage"]
     labels = meta.get("labels", {})
     origin = Origin(
         sample=meta.get("sample") or folder.run_id,
@@ -195,15 +197,15 @@ def _view(folder: RunFolder, summary: dict[str, Any]) -> Entry:
         "run_id": folder.run_id,
         "sound": not _is_damaged(META, damage),
         "origin": asdict(origin),
-        "criteria": asdict(Criteria.of_run(meta)),
+        "criteria": vars(Criteria.of_run(meta)),
         "analyses": [
             {"time": each["analysed"] or "", "verdict": each["verdict"], "reason": each["reason"]}
             for each in readable
         ],
         "read": [each["file"] for each in readable],
         "unread": unread,
-        "amendments": _trusted(folder.history(), damage),
-        "changes": [asdict(change) for change in folder.changes()],
+        "amendments": _trusted(history, damage),
+        "changes": [asdict(change) for change in changes(history, analyses)],
     }
 
 
