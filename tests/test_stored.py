@@ -76,3 +76,12 @@ def test_the_recipe_that_a_run_of_each_protocol_stored_opens_whole():
         stored = json.loads(line)
         recipe = catalogue.procedure(stored["protocol"]).recipe.model_validate(stored)
         assert recipe.model_dump(mode="json", exclude_unset=True) == stored
+
+
+def test_a_run_with_builds_and_signed_changes_opens_whole(tmp_path):
+    (path,) = shutil.copytree(STORED / "run-format-1-signed", tmp_path / "runs").iterdir()
+    run = bench.open_run(path)
+    assert (run.summary["verdict"], run.summary["damage"], run.summary["lot"]) == ("fail", [], "L2")
+    assert len(run.summary["build"]["source"]) == 16
+    assert [(each.by[:2], each.why) for each in run.folder.changes()] == [("QA", "Wrong lot")]
+    assert run.folder.lots() == ["L1", "L2"]

@@ -85,7 +85,9 @@ def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any], analysis: Mappi
         "source": meta.get("source") and number(meta["source"]),
         "program": recorded_with,
         "analysed": analysis.get("analysed") and _time(analysis["analysed"]),
-        "analysed with": "the same build" if analysed_with == recorded_with else analysed_with,
+        "analysed with": "the same build"
+        if analysed_with == recorded_with and "build" in meta
+        else analysed_with,
     }
     return Facts([(name[:1].upper() + name[1:], str(value)) for name, value in facts.items() if value])
 

@@ -77,11 +77,14 @@ def _differences(stored: Mapping[str, Any], fresh: Mapping[str, Any], prefix: st
     """A result that only one of them has is no disagreement."""
     for key in (key for key in stored if key in fresh):
         was, now, name = stored[key], fresh[key], prefix + key
-        if isinstance(was, Mapping) and isinstance(now, Mapping):
+        if prefix == "uncertainty." and isinstance(was, Mapping) and isinstance(now, Mapping):
+            if any(_differences(was, now)):
+                yield f"the uncertainty of {label(key).lower()} differs"
+        elif isinstance(was, Mapping) and isinstance(now, Mapping):
             yield from _differences(was, now, f"{name}.")
         elif _alike(was, now):
             continue
-        elif isinstance(was, list) or isinstance(now, list) or name.startswith("uncertainty"):
+        elif isinstance(was, list) or isinstance(now, list):
             yield f"{label(name).lower()} differs"
         else:
             yield f"{label(name).lower()} is {quantity(name, now)} for {quantity(name, was)}"

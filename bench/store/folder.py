@@ -14,7 +14,7 @@ from bench.store import disk, life, notices, reading
 from bench.store.build import build
 from bench.store.changes import Change, changes
 from bench.store.identity import signature
-from bench.store.names import ALIVE, EDITING, EVENTS, HISTORY, LOCK, META, REPORT, RESERVE, SIGNALS
+from bench.store.names import ALIVE, CHECKSUMS, EDITING, EVENTS, HISTORY, LOCK, META, REPORT, RESERVE, SIGNALS
 from bench.store.reading import FORMAT
 from bench.store.seals import LARGE_BYTES, NO_CHECKSUM, Faults, SealedFolder, stamp
 from bench.store.summary import LABELS, is_premature, listed, summarize
@@ -119,13 +119,21 @@ class RunFolder(SealedFolder):
 
     def verify(self) -> list[str]:
         """What differs from the checksums; nothing if the run is intact."""
+        return [f"{CHECKSUMS} is missing"] if self._never_sealed() else self.damage()
+
+    def damage(self) -> list[str]:
+        """Like `verify`, but a run that never had checksums has lost none."""
         return listed(self._reported_faults())
 
-    damage = verify
+    def _never_sealed(self) -> bool:
+        """Whether another program made the folder."""
+        return not (self._unreadable or {"rigbench", "build"} & set(self.meta) or self._checksums())
 
     def _summary(self, faults: Faults) -> dict[str, Any]:
-        analysis = self._latest(faults)
-        return summarize(str(self.path), self.meta, analysis, self.history(), faults)
+        summary = summarize(str(self.path), self.meta, self._latest(faults), self.history(), faults)
+        if self._never_sealed():
+            summary["warnings"].append("Another program stored this run, without checksums to check it by.")
+        return summary
 
     def _lots(self, faults: Faults) -> list[str]:
         labels = [self.meta, *(e.get(key, {}) for e in self.history() for key in ("was", "labels"))]
@@ -167,7 +175,7 @@ class RunFolder(SealedFolder):
 
     def _faults(self, *, quick: bool = False) -> Faults:
         """`quick` does not read a large recording that has its size and is no newer than `run.json`."""
-        if self._unsealed:
+        if self._unsealed or self._never_sealed():
             return {}
         results = self._result_names()
         raw = (SIGNALS, EVENTS, self.meta.get("imported", {}).get("file"))

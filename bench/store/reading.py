@@ -48,8 +48,8 @@ def read_analysis(path: Path) -> dict[str, Any] | None:
     """None if it is not one."""
     with suppress(InputError):
         found = _read_json(path)
-        if set(_ANALYSIS) <= set(found) and not _misfit(found, {**_ANALYSIS, "run": dict, "build": dict}):
-            return found
+        if "results" in found and not _misfit(found, {**_ANALYSIS, "run": dict, "build": dict}):
+            return {"verdict": None, "reason": "", "invalid": None, "warnings": []} | found
     return None
 
 

@@ -251,3 +251,16 @@ def test_a_run_of_a_newer_format_is_not_amended(keep):
     path.write_text(json.dumps({**json.loads(path.read_text()), "format": 2}))
     with pytest.raises(InputError, match="newer rigbench"):
         RunFolder.salvaged(path.parent).amend(note="Chipped")
+
+
+def test_differences_in_budgets_and_tables_are_named_briefly(begin, analysis, pages):
+    def results(value):
+        budget = {"value": 1.0, "expanded": value, "standard": value, "budget": []}
+        return {"counts": [value], "levels": {"low_um_s": value}, "uncertainty": {"slack_deg": budget}}
+
+    run = begin().finish("completed")
+    run.add_results(Outcome(results(1.0)))
+    analysis(results(2.0))
+    write_report(run)
+    named = "counts differs; levels, low is 2 µm/s for 1 µm/s; the uncertainty of"
+    assert named in pages[0].warnings[0]
