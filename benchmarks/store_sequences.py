@@ -1,20 +1,20 @@
 """Puts real stores and lots through random sequences of runs, amendments, damage and merges.
 
 `python -m benchmarks.store_sequences [--count N] [--seed N]`, with the `test` extra. A violation of a record
-rule is shrunk to its shortest sequence, and printed.
+rule is printed with its sequence, and ends the run.
 """
 
 import argparse
 import time
 import traceback
 
-from hypothesis import HealthCheck, seed, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.bench.lots.machine import StoreAndLots
 
 MOST_EVENTS = 10
-BATCH = 500
+BATCH = 200
 
 
 class Counted(StoreAndLots):
@@ -38,12 +38,13 @@ def main() -> int:
         chosen = settings(
             max_examples=min(BATCH, options.count - Counted.sequences),
             stateful_step_count=MOST_EVENTS,
+            phases=[Phase.generate],
             deadline=None,
             database=None,
             suppress_health_check=list(HealthCheck),
         )
         try:
-            run_state_machine_as_test(seed((options.seed, Counted.sequences))(Counted), settings=chosen)
+            run_state_machine_as_test(seed(f"{options.seed}-{Counted.sequences}")(Counted), settings=chosen)
         except Exception:
             traceback.print_exc()
             violations += 1

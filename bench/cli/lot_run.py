@@ -13,7 +13,7 @@ from bench.cli.terminal import Terminal
 from bench.config.recipe import RecipeFile, load_recipe
 from bench.config.rig import load_rig
 from bench.engine.operator import Prompt
-from bench.lots.admission import SampleCompleteError, TakenError, admit, require_criteria
+from bench.lots.admission import SampleCompleteError, TakenError, admit, require_criteria, require_place
 from bench.lots.lot import Lot
 from bench.lots.tally import Tally, tally
 from bench.simulator import SIM
@@ -75,7 +75,9 @@ class Inspection:
             question = f"{'Retest' if retest else 'Test'} {piece} now? No pauses the lot."
             if not (self.options["yes"] or terminal.ask(Prompt("offer", question))):
                 return None
-            require_criteria(self.tally(), self._load())  # The file may have changed during the question.
+            state = self.tally()  # During the question, the file or the lot may have changed.
+            require_criteria(state, self._load())
+            require_place(state, piece)
             return api.run(
                 self.recipe,
                 sample=piece,

@@ -48,7 +48,7 @@ def check(store: Path, recipe: RecipeFile, rig: Rig, labels: Labels, retest: boo
     if state is None:
         return Admission(dict(labels))
     require_criteria(state, recipe)
-    if _is_running(state, sample) or state.reservation(sample).taken:
+    if state.is_running(sample) or state.reservation(sample).taken:
         raise _taken(state, sample)
     piece = _piece(state, sample)
     if piece and piece.tested and not retest:
@@ -56,8 +56,7 @@ def check(store: Path, recipe: RecipeFile, rig: Rig, labels: Labels, retest: boo
             f"{sample} has been tested in the lot {state.lot.name} already. "
             f"Confirm that this is its retest, or use the next free ID, {state.next_sample}."
         )
-    if objection := _no_place(state, piece):
-        raise SampleCompleteError(f"{sample} would not count in the lot {state.lot.name}: {objection}.")
+    require_place(state, sample)
     warnings = ["The lot is decided already"] if state.decision != "open" else []
     if piece and piece.verdict == "fail" and state.lot.retest == "worst":
         warnings.append(f"The failure of {sample} stands, whatever its retest gives")
@@ -110,6 +109,11 @@ def require_criteria(state: Tally, recipe: RecipeFile) -> None:
         )
 
 
+def require_place(state: Tally, sample: str) -> None:
+    if objection := _no_place(state, _piece(state, sample)):
+        raise SampleCompleteError(f"{sample} would not count in the lot {state.lot.name}: {objection}.")
+
+
 def _enrolled(state: Tally, recipe: RecipeFile, labels: Labels) -> Admission:
     sample, uncounted = labels.get("sample") or "", f"will not count in the lot {state.lot.name}"
     warnings, named = [], dict(labels)
@@ -143,10 +147,6 @@ def _differences(state: Tally, recipe: RecipeFile) -> str:
     if criteria is None and named:
         criteria = Criteria(recipe.procedure.name, Path(named).stem, None)
     return "; ".join(criteria.differences(Criteria.of_recipe(recipe))) if criteria else ""
-
-
-def _is_running(state: Tally, sample: str) -> bool:
-    return any(t.standing and t.run.running and t.run.sample == sample for t in state.trials)
 
 
 def _taken(state: Tally, sample: str) -> TakenError:

@@ -71,7 +71,7 @@ class Criteria:
         """A label and a text for each value, or for each table of values."""
         found: dict[Key, list[str]] = {}
         for key, value in self._counted(self.values or {}).items():
-            name = f"{_label(key[-1:]).lower()} " if key[:-1] else ""
+            name = f"{_label(key[-1:]).lower()}: " if key[:-1] else ""
             found.setdefault(key[:-1] or key, []).append(name + _text(key, value))
         return [(_label(key), "; ".join(texts)) for key, texts in found.items()]
 

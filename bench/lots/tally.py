@@ -131,6 +131,9 @@ class Tally:
     def trials(self) -> list[Trial]:
         return [trial for piece in self.pieces for trial in piece.trials]
 
+    def is_running(self, sample: str) -> bool:
+        return any(t.standing and t.run.running and t.run.sample == sample for t in self.trials)
+
     def reservation(self, sample: str) -> Reservation:
         runs = sum(trial.run.origin.sample == sample for trial in self.trials)
         return Reservation(self.log.path, self.simulated, sample, runs)
@@ -147,7 +150,7 @@ class Tally:
         fresh = (
             name for n in count(len(self.pieces) + 1) if (name := f"{self.lot.name}-{n:03d}") not in used
         )
-        idle = (piece.sample for piece in again if not any(trial.run.running for trial in piece.trials))
+        idle = (piece.sample for piece in again if not self.is_running(piece.sample))
         return next(name for names in (idle, fresh) for name in names if not self.reservation(name).taken)
 
     def to_json(self) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def test_criteria_of_plug_ins_imports_and_earlier_releases():
 def test_criteria_are_printed_with_their_units():
     assert ("Required torque", "315 N·m") in of("insert-torsion").rows()
     rows = dict(of("bearing-6205").rows())
-    assert rows["Checklist, bore"] == "question Bore; unit mm; min 24.99; max 25; uncertainty 0"
+    assert rows["Checklist, bore"] == "question: Bore; unit: mm; min: 24.99; max: 25; uncertainty: 0"
     assert not {"Title", "Format", "Protocol", "Temperature range"} & set(rows)
 
 

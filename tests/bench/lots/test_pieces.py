@@ -258,3 +258,15 @@ def test_lot_run_breaks_nothing_under_a_recipe_that_is_edited_even_during_its_qu
         result, tested = lot_run()
         assert (result.status, tested, "100 N·m, not 315 N·m" in result.err) == (2, [], True)
     assert lot_run("--yes", "--set", "required_torque=315 N*m")[1] == ["L-001", "L-002"]
+
+
+def test_lot_run_breaks_nothing_if_another_station_fills_the_sample_during_its_question(
+    lot_run, tmp_path, monkeypatch
+):
+    def fill(self, prompt):
+        recipe = load_recipe(tmp_path / "mine.toml", {"speed": "2 rpm"})
+        return [end(begin(tmp_path / "runs", labels(name), recipe, simulated=True), "pass") for name in "ab"]
+
+    monkeypatch.setattr(Terminal, "ask", fill)
+    result, tested = lot_run()
+    assert (result.out[:6], tested, "No further piece" in result.err) == ("ACCEPT", [], True)
