@@ -37,7 +37,7 @@ def _same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
 
 def _signed(time: str | None, entry: Mapping[str, Any], change: str) -> Change:
     by, user, station = entry.get("by") or _UNRECORDED, entry.get("user"), entry.get("station")
-    where = " ".join(filter(None, (user not in (None, by) and f"as {user}", station and f"on {station}")))
+    where = f"{f'as {user}' * (user not in (None, by))} {f'on {station}' * bool(station)}".strip()
     why = entry.get("note") or entry.get("why") or _UNRECORDED
     return Change(time or "", f"{by} ({where})" if where else by, change, why)
 

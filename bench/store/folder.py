@@ -90,7 +90,11 @@ class RunFolder(SealedFolder):
 
     def analyses(self) -> list[dict[str, Any]]:
         """Those of the whole record, oldest first. Of one that is `damaged`, only the `file` is known."""
-        empty = {"verdict": None, "reason": "", "invalid": None, "results": {}, **dict.fromkeys(_SIGNED)}
+        empty: dict[str, Any] = {
+            "reason": "",
+            "results": {},
+            **dict.fromkeys(("verdict", "invalid", *_SIGNED)),
+        }
         return [
             {**empty, **(content or {}), "file": name, "damaged": content is None}
             for name, content in self._analyses(self._faults(quick=True))
