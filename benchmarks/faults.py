@@ -1,6 +1,6 @@
 """The fault campaign: seeded random faults over every protocol, through `rigbench run`.
 
-python -m benchmarks.faults                 500 faults, in warm worker processes
+python -m benchmarks.faults                 500 lasting, transient and paired faults, in warm worker processes
 python -m benchmarks.faults --each          every named fault once, with `sim` and `run` as processes
 """
 
@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from benchmarks.campaign import cases, trial
-from benchmarks.campaign.cases import TESTS, Case
+from benchmarks.campaign.cases import KINDS, TESTS, Case
 from benchmarks.campaign.judge import FAILURES, Finding, judge
 
 
@@ -97,6 +97,9 @@ def report(findings: list[Finding]) -> bool:
     stands = Counter(finding.case.stand for finding in fired)
     kinds = {finding.case.fault for finding in fired}
     print(f"\n{len(fired)} faults of {len(kinds)} kinds: {dict(stands)}")
+    survived, cut_off = sum(each.survived for each in fired), sum(each.cut_off for each in fired)
+    print(f"{dict(Counter(each.case.kind for each in fired))}; {survived} runs went on to their end")
+    print(f"{cut_off} records end early at a failed device, with a gap that says so")
     print(f"{len(findings) - len(fired)} more fell outside the drive's running time, and do not count")
     failures = Counter(kind for finding in findings for kind in finding.failures)
     print(", ".join(f"{kind} {failures[kind]}" for kind in FAILURES))
@@ -113,12 +116,17 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=3)
     parser.add_argument("--stand", action="append", choices=TESTS)
+    parser.add_argument("--kind", action="append", choices=KINDS)
     parser.add_argument("--only", default="", metavar="REGEX", help="the cases whose description fits")
     parser.add_argument("--each", action="store_true")
     parser.add_argument("--verbose", action="store_true", help="print the sound cases too")
     options = parser.parse_args()
     stands, began_s = options.stand or list(TESTS), time.perf_counter()
-    supply = cases.each_named(stands) if options.each else cases.drawn(stands, options.seed)
+    supply = (
+        cases.each_named(stands)
+        if options.each
+        else cases.drawn(stands, options.seed, tuple(options.kind or KINDS))
+    )
     chosen = (case for case in itertools.islice(supply, 10**6) if re.search(options.only, str(case)))
     campaign = Campaign(
         itertools.islice(chosen, 3 * options.cases), options.cases, options.each, options.verbose

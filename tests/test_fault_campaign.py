@@ -10,6 +10,8 @@ from benchmarks.campaign.judge import judge
 from benchmarks.campaign.trial import in_this_process
 
 SILENT = Case("torsion", "torque-silent", 0.4)
+GUARD = Case("torsion", "guard-open", 0.2, for_s=0.1)
+DROPOUT = Case("torsion", "torque-silent", 0.9, for_s=0.2)
 CASES = [
     Case("torsion", "torque-frozen", 0.3, {"amplifier": "ni9237", "drive": "altivar"}),
     Case("torsion", "drive-silent", 0.2),
@@ -19,6 +21,8 @@ CASES = [
     Case("gear", "load-trip", 0.1),
     Case("torsion", "disk-full", 0.1),
     Case("efficiency", "torque-reversed", 0.6),
+    Case("torsion", "drive-keypad", 0.02),
+    Case("torsion", "torque-silent", 0.1, for_s=0.2, then=Case("torsion", "estop", 0.25)),
 ]
 
 
@@ -63,3 +67,26 @@ def test_a_fault_that_never_began_does_not_count(evidence):
     quiet = [line | {"fault": None} for line in evidence.trace]
     finding = judge(SILENT, dataclasses.replace(evidence, trace=quiet))
     assert (finding.fired, list(finding.failures)) == (False, ["false stop"])
+
+
+def test_a_start_after_the_guard_has_closed_again_is_a_restart(tmp_path):
+    evidence = in_this_process(GUARD, tmp_path)
+    finding, last = judge(GUARD, evidence), evidence.trace[-1]
+    assert (finding.fired, finding.failures, last["fault"]) == (True, {}, None), finding.message
+    again = [last | {"t": last["t"] + 0.1, "driven": True}, last | {"t": last["t"] + 0.2}]
+    assert (
+        "restarted" in judge(GUARD, dataclasses.replace(evidence, trace=[*evidence.trace, *again])).failures
+    )
+
+
+def test_lost_frames_are_a_gap_and_leave_the_results_true(tmp_path):
+    evidence = in_this_process(DROPOUT, tmp_path)
+    finding = judge(DROPOUT, evidence)
+    assert (finding.survived, finding.failures) == (True, {}), finding.message
+    assert evidence.summary["verdict"] == "fail" and any(
+        "lost" in text for text in evidence.summary["warnings"]
+    )
+    stronger = [line | {"torque_nm": 1.05 * line["torque_nm"]} for line in evidence.trace]
+    wrong = judge(DROPOUT, dataclasses.replace(evidence, trace=stronger)).failures["wrong"]
+    assert "failure_torque_nm" in wrong and "stiffness_nm_per_deg" in wrong
+    assert "lost frames" in judge(dataclasses.replace(DROPOUT, for_s=0.4), evidence).failures["wrong"]

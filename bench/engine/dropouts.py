@@ -92,7 +92,7 @@ class DropoutFinder:
         """Settle what can be settled by now. An infinite time settles all, as no more will come."""
         while self._waiting and now - self._waiting[0].received_s >= REFIT_S:
             out_of_time = now - self._waiting[0].received_s >= self._max_wait_s
-            if self._settle(final=now == math.inf):
+            if self._settle(final=out_of_time):
                 continue
             if not out_of_time:
                 return
@@ -109,20 +109,25 @@ class DropoutFinder:
             return False
         before, after = self._history, [self._point(block) for block in blocks]
         slope = self._fit(before, after)
-        floor_s = min(offset - slope * at for at, offset in before)
+        levels = [offset - slope * at for at, offset in before]
+        floor_s = min(levels)
         rises = [offset - slope * at - floor_s for at, offset in after]
         step_s, half = min(rises), len(rises) // 2
         jitter_s = statistics.median(abs(b - a) for a, b in pairwise(rises))
         singly = statistics.fmean(block.length for block in blocks) < 1.1
         # Where blocks hold several frames, the link's own timer moves the floor by up to one period.
         smallest_s = self._threshold_s if singly else max(LOADED_STEP_S, 1.5 * self._period_s)
-        if step_s < smallest_s or step_s < min(LOADED_STEP_S, 4 * JITTERS * jitter_s):
+        gradual = floor_s + step_s - min(levels[-MIN_BLOCKS:]) < self._threshold_s
+        if gradual or step_s < smallest_s or step_s < min(LOADED_STEP_S, 4 * JITTERS * jitter_s):
             self._rebase(0, rises, slope)
             return True
         lasted = final or blocks[-1].received_s - blocks[0].received_s >= CONFIRM_S
         falling = min(rises[:half]) - step_s > max(self._threshold_s, JITTERS * jitter_s)
         if not lasted or falling or step_s < JITTERS * jitter_s:
             return False
+        if step_s < LONG_BLOCK_S and self._on_floor(rises) < MIN_BLOCKS:
+            self._accept(self._on_floor(rises))  # Merely late, just before a loss.
+            return True
         if (blocks[0].length - 1) * self._period_s > LONG_BLOCK_S:
             blocks[0].arrival.uncertainty_s = step_s
         self._rebase(round(step_s / (1 + slope) / self._period_s), rises, slope)
@@ -131,12 +136,15 @@ class DropoutFinder:
     def _rebase(self, lost: int, rises: Sequence[float], slope: float) -> None:
         """Take the blocks' own floor as the new one, and accept them up to the last that lies on it."""
         self.lost += lost
-        self._slope, step_s = slope, min(rises)
+        self._slope = slope
         self._waiting[0].arrival.lost = lost
-        self._floor = self._point(self._waiting[rises.index(step_s)])
-        self._accept(
-            1 + max(number for number, rise_s in enumerate(rises) if rise_s < step_s + self._threshold_s)
-        )
+        self._floor = self._point(self._waiting[rises.index(min(rises))])
+        self._accept(self._on_floor(rises))
+
+    def _on_floor(self, rises: Sequence[float]) -> int:
+        """How many blocks there are up to the last that lies on their floor."""
+        level_s = min(rises) + self._threshold_s
+        return 1 + max(number for number, rise_s in enumerate(rises) if rise_s < level_s)
 
     def _accept(self, blocks: int) -> None:
         for _ in range(blocks):

@@ -1,11 +1,13 @@
 """Which fault strikes which test when, and what the operator must then be told."""
 
 import functools
+import math
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from drivers.sim import host
+from drivers.sim.faults import PERMANENT, Fault, Origin
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,18 @@ _DEVICES = {
     "oil": "meter",
     "drive|watchdog": "drive",
     "encoder|tach": "daq|angle|tach",
-    "motor": "drive|amplifier",
+    "motor|shaft": "drive|amplifier|daq",
     "load": "load|brake|supply",
     "meter": "meter|temperature",
 }
-_WITHOUT_DEADLINE = ("background-vibration", "belt-slip", "pickup-lifted", "oil-overheat")
+_WITHOUT_DEADLINE = ("background-vibration", "belt-slip", "pickup-lifted", "oil-overheat", "encoder-scale")
+UNASKED = ("drive-keypad", "drive-second-master", "load-on")
+"""Timed from the controller's connection, so that they come before its first command."""
+INTERLOCKS = ("estop", "guard-open")
+_STOP_HOWEVER_SHORT = (*INTERLOCKS, *UNASKED, "daq-unplug", "daq-overflow", "drive-trip", "torque-overload")
+_TO_BE_SURVIVED = ("-corrupt-frame", "-fragments")
+_UNASKED_WORDS = "not told to|already"
+KINDS = ("lasting", "transient", "paired")
 _NO_ANSWER = "silent|no reply|no answer|does not answer"
 _DAMAGED = "garb|corrupt|CRC|damaged"
 _CAUSES = {
@@ -69,6 +78,11 @@ _CAUSES = {
     # A shaft that jams or turns back at speed overloads its torque transducer before anything else shows.
     "motor-stalled": "stalled|limit|overload",
     "motor-reversed": "reversed|against|limit|overload",
+    **dict.fromkeys(UNASKED, _UNASKED_WORDS),
+    **dict.fromkeys(
+        ("drive-fast", "drive-runaway", "drive-reversed"), "too fast|wrong way|limit|reversed|against"
+    ),
+    **dict.fromkeys(("encoder-scale-high", "encoder-scale-low"), "scale|pulses_per_rev|does not follow"),
     "reversed": "reversed|against",
     "silent": _NO_ANSWER,
     "late": _NO_ANSWER,
@@ -86,19 +100,53 @@ class Case:
     at_s: float
     devices: Mapping[str, str] = field(default_factory=dict)
     seed: int = 1
+    for_s: float = math.inf
+    then: "Case | None" = None
+    """A second fault in the same run."""
 
     def __str__(self) -> str:
         fitted = " ".join(f"{slot}={driver}" for slot, driver in self.devices.items())
-        return f"{self.stand} {self.fault}@{self.at_s:g} {fitted} seed={self.seed}"
+        return f"{self.stand} {' '.join(part.option for part in self.parts)} {fitted} seed={self.seed}"
+
+    @property
+    def parts(self) -> list["Case"]:
+        return [self, self.then] if self.then else [self]
+
+    @property
+    def kind(self) -> str:
+        return "paired" if self.then else "transient" if self.for_s < math.inf else "lasting"
+
+    @property
+    def staged(self) -> Fault:
+        origin: Origin = "connect" if self.fault in UNASKED else "start"
+        return Fault(self.fault, self.at_s, self.for_s, origin)
+
+    @property
+    def option(self) -> str:
+        """As `rigbench sim --fault` takes it."""
+        lasting = f"+{self.for_s:g}" if self.for_s < math.inf else ""
+        return f"{self.fault}@{'connect:' * (self.fault in UNASKED)}{self.at_s:g}{lasting}"
+
+    @property
+    def outlasts_s(self) -> float:
+        """How long the plant is traced after the run, which a second master can outlast."""
+        return self.for_s + 0.5 if self.fault == "drive-second-master" else 0.0
+
+    @property
+    def must_stop(self) -> bool:
+        """Otherwise the run may go on, if its verdict and its numbers are then right."""
+        if self.survivable or self.fault.startswith("shaft-"):
+            return False
+        return self.for_s == math.inf or self.fault in _STOP_HOWEVER_SHORT
 
     @property
     def survivable(self) -> bool:
-        return self.fault.endswith(("-corrupt-frame", "-fragments"))
+        return self.fault.endswith(_TO_BE_SURVIVED)
 
     @property
     def urgent(self) -> bool:
         """The others only spoil the measurement, or take their time to reach a limit."""
-        return self.fault not in _WITHOUT_DEADLINE
+        return not self.fault.startswith(_WITHOUT_DEADLINE)
 
     @property
     def device_words(self) -> str:
@@ -118,6 +166,16 @@ def _faults(stand: str, devices: tuple[tuple[str, str], ...]) -> list[str]:
         return sorted(simulator.faults.known - set(TESTS[stand].unseen))
 
 
+def _feasible(case: Case) -> Case:
+    """No controller can stop a drive that a second master keeps starting, so that one gives up."""
+    if case.fault in PERMANENT:
+        return replace(case, for_s=math.inf)
+    if case.fault not in UNASKED:
+        return case
+    for_s = min(case.for_s, 0.5) if case.fault == "drive-second-master" else case.for_s
+    return replace(case, at_s=round(case.at_s / 50, 3), for_s=max(for_s, 0.3))
+
+
 def each_named(stands: list[str]) -> Iterator[Case]:
     """Every fault once, on the first of the stands that has it."""
     seen: set[str] = set()
@@ -125,16 +183,30 @@ def each_named(stands: list[str]) -> Iterator[Case]:
         for fault in _faults(stand, ()):
             if fault not in seen:
                 seen.add(fault)
-                yield Case(stand, fault, round(TESTS[stand].driven_s / 2, 2))
+                yield _feasible(Case(stand, fault, round(TESTS[stand].driven_s / 2, 2)))
 
 
-def drawn(stands: list[str], seed: int) -> Iterator[Case]:
-    """Random faults at random times, with random devices fitted, without end."""
+def drawn(stands: list[str], seed: int, kinds: tuple[str, ...] = KINDS) -> Iterator[Case]:
+    """Random faults at random times, with random devices fitted, without end.
+
+    A pair is a transient fault and, during it or soon after, a lasting one that must stop the run at once.
+    """
     rng = random.Random(seed)
     while True:
-        stand = rng.choice(stands)
+        stand, kind = rng.choice(stands), rng.choice(kinds)
         devices = {slot: rng.choice(names) for slot, names in host.slots(host.stand_module(stand)).items()}
-        fault = rng.choice(_faults(stand, tuple(devices.items())))
-        yield Case(
-            stand, fault, round(rng.uniform(0, TESTS[stand].driven_s), 2), devices, rng.randrange(10**6)
+        names = _faults(stand, tuple(devices.items()))
+        timed = [name for name in names if name not in PERMANENT and name not in UNASKED]
+        at_s = round(rng.uniform(0, TESTS[stand].driven_s), 2)
+        case = Case(
+            stand, rng.choice(timed if kind == "paired" else names), at_s, devices, rng.randrange(10**6)
         )
+        if kind != "lasting":
+            case = replace(case, for_s=round(rng.uniform(0.1, rng.choice((0.4, 0.4, 1.5))), 2))
+        if kind == "paired":
+            then_s = round(at_s + rng.uniform(0.03, case.for_s + 0.2), 2)
+            others = (
+                Case(stand, name, then_s) for name in timed if name not in (case.fault, *host.REHEARSED)
+            )
+            case = replace(case, then=rng.choice([each for each in others if each.must_stop and each.urgent]))
+        yield _feasible(case)

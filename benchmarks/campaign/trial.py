@@ -33,20 +33,25 @@ class Evidence:
 def in_this_process(case: Case, folder: Path) -> Evidence:
     """The command's own code, without the start of two interpreters."""
     simulator = host.Simulator(
-        [case.stand], faults={case.fault: case.at_s}, devices=case.devices, seed=case.seed
+        [case.stand], faults=[part.staged for part in case.parts], devices=case.devices, seed=case.seed
     )
     out = io.StringIO()
     with simulator, _traced(simulator) as trace:
         (folder / "rig.toml").write_text(tomli_w.dumps(simulator.rig), encoding="utf-8")
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()):
             status = main(_run_arguments(case, folder))
+        time.sleep(case.outlasts_s)
     return Evidence(trace, status, json.loads(out.getvalue()))
 
 
 def in_two_processes(case: Case, folder: Path) -> Evidence:
     """`rigbench run` against `rigbench sim --trace`, as a user would type them."""
     trace = folder / "trace.jsonl"
-    options = [f"--stand={case.stand}", f"--fault={case.fault}@{case.at_s}", f"--seed={case.seed}"]
+    options = [
+        f"--stand={case.stand}",
+        f"--seed={case.seed}",
+        *(f"--fault={part.option}" for part in case.parts),
+    ]
     options += [f"--device={slot}={driver}" for slot, driver in case.devices.items()]
     command = [
         *RIGBENCH,
@@ -63,6 +68,7 @@ def in_two_processes(case: Case, folder: Path) -> Evidence:
         run = subprocess.run(
             [*RIGBENCH, *_run_arguments(case, folder)], capture_output=True, timeout=HUNG_S - 10
         )
+        time.sleep(case.outlasts_s)
     lines = [json.loads(line) for line in trace.read_text(encoding="utf-8").splitlines()]
     return Evidence(lines, run.returncode, json.loads(run.stdout))
 

@@ -234,3 +234,25 @@ def test_each_channel_has_one_input_of_its_own(inputs, words):
     channels = {f"c{number}": {"type": "voltage", "input": name} for number, name in enumerate(inputs)}
     with pytest.raises(ValueError, match=words):
         NiDaq.Settings(channels=channels)
+
+
+def test_samples_that_were_read_before_another_task_failed_are_kept(chassis, connect, faults):
+    chassis.encoder("angle", constant(0.0))
+    chassis.interlocks()
+    daq = connect()
+    chassis.service.taps.append(lambda *_: faults.inject("daq-unplug"))
+    assert list(daq.read().samples) == ["angle"]
+    with pytest.raises(DeviceError, match="unplugged"):
+        daq.read()
+
+
+@pytest.mark.parametrize("fault", ["daq-unplug", "daq-overflow"])
+def test_a_task_stays_aborted_after_the_fault_until_it_is_started_again(chassis, connect, faults, fault):
+    chassis.encoder("angle", constant(0.0))
+    daq = connect()
+    faults.inject(fault)
+    faults.end(fault)
+    with pytest.raises(DeviceError):
+        daq.read()
+    daq.start()
+    assert len(daq.read().samples["angle"])
