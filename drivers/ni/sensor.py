@@ -250,7 +250,9 @@ class NiDaq:
             self._encoder_readers[name].read_many_sample_double(degrees, count, timeout_s)
             counts = np.rint(degrees * wiring.pulses_per_rev / 90)
             # The 32-bit counter wraps within hours on a fast shaft.
-            counts -= _COUNTER_SPAN * np.rint((counts - self._counts[name]) / _COUNTER_SPAN)
+            counts -= _COUNTER_SPAN * np.cumsum(
+                np.rint(np.diff(counts, prepend=self._counts[name]) / _COUNTER_SPAN)
+            )
             self._counts[name] = counts[-1]
             yield name, counts * (-wiring.step_deg if wiring.reverse else wiring.step_deg)
 
