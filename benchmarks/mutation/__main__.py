@@ -10,6 +10,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -39,6 +40,7 @@ def main() -> int:
     except ValueError as error:
         parser.error(str(error))
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Keep what was found, and remove the copy.
     sys.stdout.reconfigure(line_buffering=True)
     missed = False
     with tempfile.TemporaryDirectory(prefix="mutation-") as folder:

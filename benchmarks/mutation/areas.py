@@ -81,6 +81,14 @@ AREAS = {
             ),
         ),
         Group(("analysis/torsion/gaps.py",), ("tests/analysis/torsion/test_gap*.py",)),
+        Group(
+            ("analysis/torsion/programme.py",),
+            (
+                "tests/analysis/torsion/test_gap_bounds.py",
+                "tests/protocols/test_torsion_doubts.py",
+                "tests/protocols/test_torsion_evaluate.py",
+            ),
+        ),
         Group(("analysis/gear/impacts.py",), ("tests/analysis/gear/test_impacts.py",)),
         Group(("protocols/stops.py",), ("tests/protocols/test_stops.py",)),
         Group(("protocols/bearing/checklist.py",), ("tests/protocols/bearing/test_checklist.py",)),

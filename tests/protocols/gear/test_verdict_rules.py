@@ -113,9 +113,20 @@ def judged(monkeypatch):
         return Outcome(results, reason="Sound.", detail=Facts(channel=1, before_stop=(), waterfall=None))
 
     def call(
-        *entries, hours_left=None, damage=None, problem=None, status="completed", recordings=(), **settings
+        *entries,
+        hours_left=None,
+        damage=None,
+        problem=None,
+        status="completed",
+        recordings=(),
+        notes=(),
+        **settings,
     ):
-        record, earlier, test = run(status=status, recordings=recordings), run("before"), recipe(**settings)
+        record, earlier, test = (
+            run(status=status, recordings=recordings, **dict(notes)),
+            run("before"),
+            recipe(**settings),
+        )
 
         def found(runs, its_recipe, problems):
             assert (runs, its_recipe) == ([earlier, record], test)
@@ -230,6 +241,15 @@ def test_a_failure_on_record_stands_in_a_run_that_was_cut_short(judged, entries,
 def test_a_run_without_a_survey_says_why(judged, entries, status):
     with pytest.raises(InputError, match=r"analysed\. It has no pulses"):
         judged(*entries, status=status, problem="It has no pulses.")
+
+
+@pytest.mark.parametrize("damage", [None, "A tooth is damaged."])
+def test_a_trip_that_shows_no_damage_is_a_warning(judged, damage):
+    stop = {"t_s": 9.0, "status": "aborted", "reason": "Limit: b reached 11"}
+    outcome = judged(
+        entry(), status="aborted", damage=damage, notes={"stop": [stop], "limit": [{"channel": "b"}]}
+    )
+    assert ["do not show" in text for text in outcome.warnings] == ([] if damage else [True])
 
 
 def test_each_survey_is_held_against_the_first_at_its_point_and_has_a_row(judged):
