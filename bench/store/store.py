@@ -24,7 +24,7 @@ __all__ = ["Filter", "Store"]
 T = TypeVar("T")
 _ALL = Filter()
 _PAGE = 250
-MOST_CHECKED = 2000
+MOST_CHECKED = 1000
 """A listing compares the files' sizes and times with the index for this many of its runs, the newest."""
 _INCOMING, _ABANDONED_S = ".incoming", 24 * 3600
 

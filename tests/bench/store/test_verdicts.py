@@ -17,6 +17,7 @@ from bench.store.store import Filter, Store
 from bench.store.summary import NOT_ANALYSED, cut_short, is_premature, summarize
 
 META = {"run_id": "R", "simulated": False, "protocol": "p", "started": "t", "reason": "Stop.", "ended": "u"}
+BARE = {key: META[key] for key in META if key != "reason"}
 DAMAGED = "The stored run is damaged (signals.tdms has changed). Restore it from a backup."
 CUT = "Found. The run was cut short (aborted): Stop."
 
@@ -264,3 +265,48 @@ def test_differences_in_budgets_and_tables_are_named_briefly(begin, analysis, pa
     write_report(run)
     named = "counts differs; levels, low is 2 µm/s for 1 µm/s; the uncertainty of"
     assert named in pages[0].warnings[0]
+
+
+def test_a_summary_has_all_of_the_record():
+    meta = META | {"status": "completed", "sample": "A", "group": "G", "labels": {"material": "PU"}}
+    meta |= {"recipe": {"name": "mine"}, "warnings": ["Overdue."], "rigbench": "0.1.0"}
+    found = {
+        "verdict": "pass",
+        "reason": "Held.",
+        "results": {"n": 1},
+        "warnings": ["Noisy."],
+        "build": {"a": 1},
+    }
+    history = [{"labels": {"lot": "L", "colour": "red"}, "note": ""}, {"note": "Chipped"}]
+    expected = {
+        "run_id": "R",
+        "path": "P",
+        "status": "completed",
+        "verdict": "pass",
+        "reason": "Held.",
+        "simulated": False,
+        "valid": True,
+        "protocol": "p",
+        "recipe": "mine",
+        "started": "t",
+        "sample": "A",
+        "group": "G",
+        "lot": "L",
+        "operator": None,
+        "notes": ["Chipped"],
+        "damage": [],
+        "labels": {"material": "PU", "colour": "red"},
+        "results": {"n": 1},
+        "build": {"a": 1},
+        "warnings": ["Overdue.", "Noisy."],
+    }
+    assert summarize("P", meta, found, history, {}) == expected
+    bare = summarize("P", meta, {}, [{"valid": False, "note": "Slipped"}], {})
+    assert (bare["results"], bare["build"], bare["reason"]) == (
+        {},
+        {"version": "0.1.0"},
+        "Marked invalid: Slipped",
+    )
+    assert "`rigbench report`" in summary_of("completed")["reason"]
+    assert summarize("P", {**BARE, "status": "fault"}, {}, [], {})["reason"] == ""
+    assert "(a has changed; b has changed)" in summary_of("completed", ["a", "b"])["reason"]
