@@ -19,9 +19,11 @@ from bench.store.store import Store
 from drivers import traffic as traffic_log
 
 _CANCELLED: set[frozenset[str]] = set()
-"""The rigs, by their addresses, on which a stop has cancelled this program's `yes`. Else a loop would start
+"""The rigs, by their addresses, on which a switch has cancelled this program's `yes`. Else a loop would start
 the next test the moment that the emergency stop is released."""
-_LAPSED = "yes=True no longer counts: the last run on this rig was stopped. Confirm, or restart the program."
+_LAPSED = (
+    "yes=True no longer counts: the emergency stop or a guard was opened. Confirm, or restart the program."
+)
 
 
 def open_run(run: str | Path, store: str | Path | None = None) -> StoredRun:
@@ -49,7 +51,7 @@ def run(
     """Run one test, like `rigbench run`, and return the same object as its `--json`.
 
     Without `yes`, `person` is asked before anything moves; by default that is the terminal or notebook.
-    They are also asked in the run after one that was stopped, or in which a guard was opened.
+    They are also asked in the run after one in which the emergency stop or a guard was opened.
     `labels` holds `group`, `lot`, `operator` and any others; `settings` changes the recipe's values.
     Raises `InputError` or `DeviceError` if the run cannot begin. A later fault is in the result's `status`.
     Ctrl+C stops the machine, saves the run and then raises `KeyboardInterrupt`, so that no loop goes on to
@@ -81,12 +83,14 @@ def run(
                 loaded, opened, _store(store), entry.labels, override_calibration, warnings + entry.warnings
             )
             summary = run_test(job, operator, observer, latch)
-        _CANCELLED.discard(machine)
-        if machine and (summary["status"] != "completed" or (operator.yes and operator.cancelled)):
+        completed = summary["status"] == "completed"
+        if operator.cancelled and (operator.yes or not completed):
             _CANCELLED.add(machine)
+        elif completed:
+            _CANCELLED.discard(machine)
     if latch.signal and not COMMAND.active:
         raise KeyboardInterrupt(f"The run is saved in {summary['path']}")
-    if summary["status"] == "completed":
+    if completed:
         summary["warnings"] += operator.unused()
     return summary
 

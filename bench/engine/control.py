@@ -49,7 +49,7 @@ def conduct(
 ) -> tuple[Stop, list[str]]:
     """The steps get a thread of their own, so that not even one that hangs can hold up a stop."""
     latch, broadcast = session.latch, Broadcast(session, observer)
-    cancel = session.interlocks.on_open = getattr(operator, "cancel", lambda: None)
+    session.interlocks.on_open = getattr(operator, "cancel", lambda: None)
     session.console_silent_s = getattr(operator, "silent_s", session.console_silent_s)
     if session.rig.rehearsal:
         rehearsal.stage(session.rig.rehearsal, session)
@@ -76,8 +76,6 @@ def conduct(
             worker.join(UNWIND_S)
         warnings = session.close()
     broadcast.close()
-    if stop.status != "completed":
-        cancel()
     if stop.status == "aborted" and session.measured and not session.in_doubt:
         warnings.append(f"The measurement was already over, and stands. {stop.reason}")
         stop = Stop("completed")

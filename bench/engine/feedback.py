@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections import deque
+from collections.abc import Sequence
 
 from bench.engine.monitor import LONG_PULSE_WINDOW_S, PULSE_WINDOW_S, Monitor
 
@@ -19,8 +20,10 @@ SLIP_SHARE = 0.04
 WARN_SHARE = 0.08
 COMPARE_S, COMPARISONS = 0.1, 7
 """The scale is the median of this many comparisons, so that late samples do not count."""
-STEADY_SHARE, STEADY_S = 0.03, 0.5
-"""A speed reading lags, so it is compared only once the drive has held its speed."""
+LAG_S = 0.5
+"""A reading may show what the shaft did this long ago."""
+STEADY_SHARE = 0.03
+"""A tachometer is compared only once the drive has held its speed to within this."""
 
 
 class Feedback:
@@ -36,9 +39,15 @@ class Feedback:
         """Takes the time and the drive's speed, and says what is wrong."""
         raise NotImplementedError
 
-    def _compare(self, measured_rpm: float, rpm: float) -> str | None:
-        ratio = measured_rpm / rpm
-        self._ratios.append((max(ratio - 1, min(ratio - 1 + self._slip_rpm / abs(rpm), 0.0)), ratio))
+    def _compare(self, measured_rpm: Sequence[float], rpm: Sequence[float]) -> str | None:
+        """Each is a range of magnitudes. Only a gap between the two is an error."""
+        if (ratio := min(measured_rpm) / max(rpm)) > 1:
+            self._ratios.append((ratio - 1, ratio))
+        elif max(measured_rpm) + self._slip_rpm < min(rpm):
+            ratio = max(measured_rpm) / min(rpm)
+            self._ratios.append((ratio - 1 + self._slip_rpm / min(rpm), ratio))
+        else:
+            self._ratios.append((0.0, 1.0))
         error, ratio = statistics.median_low(list(self._ratios)[-COMPARISONS:])
         if len(self._ratios) >= COMPARISONS and abs(error) > self._tolerance:
             return self._mismatch(ratio)
@@ -84,7 +93,10 @@ class _Travel(Feedback):
         self._least_deg = LEAST_COUNTS * monitor.channel.resolution
         self._trail: deque[_Point] = deque()
         """Since the drive last set out in this direction."""
-        self._compared: _Point | None = None
+        self._compared: tuple[_Point, float] | None = None
+        """The last comparison's point, and its time by the count of samples."""
+        self._speeds: deque[tuple[float, float]] = deque([(-math.inf, 0.0)])
+        """The drive's, for as long as the next comparison may reach back."""
         self._rpm = 0.0
         self._furthest_deg = -math.inf
 
@@ -94,6 +106,9 @@ class _Travel(Feedback):
             trail.clear()
             self._furthest_deg, self._compared = -math.inf, None
         self._rpm = rpm
+        self._speeds.append((now_s, abs(rpm)))
+        while self._speeds[1][0] < (self._compared[0][0] if self._compared else now_s) - LAG_S:
+            self._speeds.popleft()
         if chunk is None or not rpm or (trail and chunk.received_s <= trail[-1][0]):
             return None
         at_s, angle = chunk.received_s, float(chunk.values[-1])
@@ -102,7 +117,7 @@ class _Travel(Feedback):
         self._furthest_deg = max(self._furthest_deg, ahead_deg)
         if (back_deg := self._furthest_deg - ahead_deg) > max(self._least_deg, BACKWARDS_DEG):
             return self._reversed()
-        return self._check_stall(back_deg) or self._check_scale()
+        return self._check_stall(back_deg) or self._check_scale(self._monitor.sampled_s)
 
     def _spans(self, start: _Point, seconds: float) -> bool:
         """Whether enough time and travel lie between that point and the last."""
@@ -121,14 +136,17 @@ class _Travel(Feedback):
         # A slow shaft that has gone there and back is where a stalled one would be.
         return self._reversed() if share < -LEAST_SHARE or back_deg > self._least_deg else self._stalled()
 
-    def _check_scale(self) -> str | None:
+    def _check_scale(self, sampled_s: float) -> str | None:
+        """On both clocks: arrivals bunch on a busy PC, and a device's own misses the samples that it lost."""
         last = self._trail[-1]
-        start = self._compared = self._compared or last
+        start, start_sampled_s = self._compared = self._compared or (last, sampled_s)
         if not self._spans(start, COMPARE_S):
             return None
-        self._compared, deg_per_rpm = last, 6 * (last[0] - start[0])
-        measured_rpm, rpm = (last[2] - start[2]) / deg_per_rpm, (last[1] - start[1]) / deg_per_rpm
-        return self._compare(measured_rpm, rpm) if measured_rpm / rpm >= LEAST_SHARE else None
+        self._compared, turns = (last, sampled_s), abs(last[2] - start[2]) / 360
+        spans_s = (last[0] - start[0], max(sampled_s - start_sampled_s, 1 / self._monitor.channel.rate_hz))
+        if turns * 360 < LEAST_SHARE * abs(last[1] - start[1]):  # That is for the stall check to name.
+            return None
+        return self._compare([60 * turns / span_s for span_s in spans_s], [rpm for _, rpm in self._speeds])
 
 
 class _Speed(Feedback):
@@ -156,11 +174,11 @@ class _Speed(Feedback):
         if abs(rpm - self._steady_rpm) > STEADY_SHARE * abs(rpm):
             slow = pulsed and rate_hz * PULSE_WINDOW_S < LEAST_SAMPLES
             lag_s = LONG_PULSE_WINDOW_S if slow else LEAST_SAMPLES / rate_hz
-            self._steady_rpm, self._compare_s = rpm, now_s + max(STEADY_S, lag_s)
+            self._steady_rpm, self._compare_s = rpm, now_s + max(LAG_S, lag_s)
         if (measured_rpm := abs(self._monitor.reading())) < LEAST_SHARE * abs(rpm):
             return self._stalled() if overdue and now_s - self._well_s > self._stall_s else None
         self._well_s, self._due, self._followed = now_s, 0.0, True
         if now_s < self._compare_s:
             return None
         self._compare_s = now_s + COMPARE_S
-        return self._compare(measured_rpm, abs(rpm))
+        return self._compare([measured_rpm], [abs(rpm)])

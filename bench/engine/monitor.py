@@ -42,6 +42,8 @@ class Monitor:
         self.unit = "rpm" if channel.kind == "pulses" else channel.unit
         self.tare = 0.0
         self.latest: Chunk | None = None
+        self.sampled_s = 0.0
+        """The time that its samples so far stand for."""
         self.invalid = False
         self.breach: dict[str, float | bool] | None = None
         """The first reading beyond a limit. Like `invalid`, it is looked for even after the stop."""
@@ -67,6 +69,7 @@ class Monitor:
         if valid:
             self._extremes.append((low, high))
             self._check_derived()
+        self.sampled_s += (len(chunk.values) + chunk.lost) / self.channel.rate_hz
         self.latest = chunk  # Last of all: this is what lets the watchdog be fed.
 
     def is_silent(self, now: float) -> bool:

@@ -45,8 +45,8 @@ class Prompt:
 class Operator(Protocol):
     """It may also have two methods that any thread can call, and that return at once.
 
-    `cancel()` says that a switch is open or the machine has tripped, so that whatever was confirmed in
-    advance no longer counts. `silent_s()` is the time since the STOP key was last known to work.
+    `cancel()` says that a switch is open, so that whatever was confirmed in advance no longer counts.
+    `silent_s()` is the time since the STOP key was last known to work.
     """
 
     def ask(self, prompt: Prompt) -> Answer:

@@ -173,10 +173,10 @@ def test_a_guard_that_was_closed_before_a_pause_does_not_cancel_the_yes_after_it
     assert bench.run(lambda station: station.confirm("Go?"), Person(pause)).status == "completed"
 
 
-@pytest.mark.parametrize(("value", "again"), [(0.0, "completed"), (600.0, "aborted")])
-def test_a_trip_cancels_yes_for_the_next_part_of_a_command(value, again):
-    operator, first = Unattended(), Bench()
-    first.while_turning(lambda station: first.sensor.level.update(torque=value), operator=operator)
+@pytest.mark.parametrize(("opened", "again"), [(False, "completed"), (True, "aborted")])
+def test_a_guard_cancels_yes_for_the_next_part_of_a_command(clock, opened, again):
+    operator, first = Unattended(), guarded()
+    first.run(lambda station: opened and flick(first, clock), operator)
     assert Bench().while_turning(lambda station: None, operator=operator).status == again
 
 

@@ -130,7 +130,7 @@ def test_a_slow_shaft_that_turns_back_is_told_from_one_that_stalls(back, cause):
     check, found = feedback_check(monitor, stall_s=0.4), []
     for t in np.arange(0, 2, 0.05):
         angle = 1.8 * (min(t, 1) - back * max(t - 1, 0))
-        monitor.latest = SimpleNamespace(received_s=t, values=[angle])
+        monitor.latest, monitor.sampled_s = SimpleNamespace(received_s=t, values=[angle]), t
         found += filter(None, [check(t, 0.3)])
     assert cause in found[0]
 

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from bench.config.limits import Limit
 from bench.engine.feedback import feedback_check
@@ -24,6 +26,7 @@ def found(channel, drive_rpm, shaft_rpm, top_rpm=0.0, seconds=6.0, late=lambda t
     check = feedback_check(monitor, 0.4, top_rpm, 0.25)
     for t in np.arange(0, seconds, POLL_S):
         angle += 6 * shaft_rpm(t) * POLL_S
+        monitor.sampled_s = t
         monitor.delivered_s, monitor.reading = t + 9, lambda t=t: abs(shaft_rpm(t))
         monitor.latest = SimpleNamespace(received_s=t + 9 + late(t), values=[-1e3, 1e3, angle])
         if fault := check(t + 9, drive_rpm(t)):
@@ -44,6 +47,10 @@ def found(channel, drive_rpm, shaft_rpm, top_rpm=0.0, seconds=6.0, late=lambda t
 )
 def test_a_wrong_scale_stops_the_run_and_a_small_error_is_warned_of(channel, rpm, found_s, scale, outcome):
     t, text = found(channel, lambda t: rpm, lambda t: scale * rpm)
+    if (
+        channel is ANGLE and scale < 1
+    ):  # For the first five comparisons, the samples may be from before the start.
+        found_s = (5 + 4) * 2 * POLL_S
     assert t == (found_s if outcome == "fault" else None)
     assert text.startswith(f"{channel.name} on daq shows {scale} times") if outcome else text is None
 
@@ -238,7 +245,7 @@ def test_an_angle_shows_that_the_shaft_is_turned_by_hand(clock, rpm, turning):
 
 
 def test_a_check_that_comes_twice_for_one_block_counts_it_once():
-    monitor = SimpleNamespace(device="daq", channel=ANGLE, latest=None)
+    monitor = SimpleNamespace(device="daq", channel=ANGLE, latest=None, sampled_s=0)
     check = feedback_check(monitor, 0.4)
     assert check(0, 1) is None
     for t in (0.0, 0.2, 0.3):
@@ -276,3 +283,43 @@ def test_a_tachometer_that_is_dead_for_a_tenth_of_a_second_before_a_halt_spoils_
         monitor.reading = lambda reading=reading: reading
         said.append(bool(check(t, rpm)))
     assert said == [False, False, fault, False, False, False]
+
+
+@given(
+    st.lists(st.sampled_from([0.05, 0.14, 0.28, 0.5, 1.0, 2.0, 3.0]), min_size=12, max_size=12),
+    st.sampled_from([0.1, 0.25, 0.5]),
+    st.lists(st.floats(0, 0.3), min_size=3, max_size=24),
+    st.sampled_from([0.5, 1.0]),
+)
+def test_no_changes_of_speed_or_late_samples_make_a_right_scale_look_wrong(speeds, step_s, delays, delivered):
+    monitor, times = SimpleNamespace(device="daq", channel=ANGLE), np.arange(0, 12 * step_s, POLL_S)
+    check, rpm = feedback_check(monitor, 10.0, 0.0, 0.25), np.array(speeds)[(times / step_s).astype(int)]
+    angles, sampled_s = np.cumsum(6 * rpm * POLL_S), 0.0
+    for t, now_rpm in zip(times, rpm, strict=True):
+        sampled_s = max(sampled_s, t - np.interp(t, np.linspace(0, times[-1], len(delays)), delays))
+        # A device that loses samples unseen is sound only on a PC that keeps up, and the other way round.
+        taken_s = sampled_s if delivered == 1 else t
+        monitor.sampled_s = delivered * taken_s
+        monitor.latest = SimpleNamespace(received_s=t, values=[np.interp(taken_s, times, angles)])
+        assert check(t, now_rpm) is None
+    assert check.warning is None
+
+
+@pytest.mark.parametrize("rpm", [0.5, -0.5])
+def test_a_slow_shaft_is_checked_too_but_not_while_the_drive_ramps_down(clock, rpm):
+    bench = spinning(ANGLE)
+    bench.sensor.scale = 0.0
+    assert "stalled" in bench.run(lambda s: (s.confirm("Go?"), s.drive.turn(rpm), s.wait(1))).reason
+    bench = spinning(ANGLE)
+    bench.sensor.scale, bench.drive.obeys = 0.0, False
+    assert (
+        "come to rest"
+        in bench.run(lambda s: (s.confirm("Go?"), s.drive.turn(1e3 * rpm), s.drive.halt())).reason
+    )
+
+
+def test_a_tachometer_has_no_offset_to_allow_for(clock):
+    bench = spinning(replace(PULSES, pulses_per_rev=1))
+    bench.sensor.rpm, bench.sensor.coast_rpm_s, bench.drive.max_rpm = 600, 0.0, 1e6
+    bench.run(lambda station: station.wait(1))
+    assert bench.noted("live")[-1]["turning"]

@@ -111,7 +111,7 @@ def test_readings_are_tared_and_ten_seconds_are_kept():
     assert (monitor.take_extremes(), monitor.take_extremes()) == ((-1000, 999), None)
     assert len(monitor.chunks(0.2)) == 2
     monitor.feed(1, 2, lost=18)
-    assert len(monitor.chunks(0.2)) == 1
+    assert (len(monitor.chunks(0.2)), monitor.sampled_s) == (1, pytest.approx(20.2))
     assert len(monitor.chunks(0.21)) == 2
 
 

@@ -21,7 +21,7 @@ from bench.engine.latch import Latch, Stop
 from bench.engine.operator import Unattended
 from bench.store.folder import RunFolder
 from drivers import traffic
-from drivers.roles import DeviceError
+from drivers.roles import Channel, DeviceError
 from protocols.procedure import Needs, Procedure, Recipe
 from tests.bench.engine.fakes import Bench, Person
 
@@ -248,7 +248,9 @@ def test_the_first_reason_counts_and_wakes_the_listeners_once():
     assert (latch.stop, woken, latch.signal) == (Stop("fault", "daq: It failed."), [latch.stop], None)
 
 
-def test_a_scripts_loop_does_not_start_the_next_test_after_a_stop(bench, monkeypatch):
+def test_a_scripts_loop_does_not_start_the_next_test_after_an_emergency_stop(bench, monkeypatch):
+    bench.sensor.channels += (Channel("estop", "", 1000.0, "switch", noisy=False),)
+
     @contextmanager
     def open_rig(*_):
         yield bench.rig
@@ -257,8 +259,8 @@ def test_a_scripts_loop_does_not_start_the_next_test_after_a_stop(bench, monkeyp
     monkeypatch.setattr(api, "load_recipe", lambda *_: recipe_of())
     monkeypatch.setattr(api.Notebook, "present", staticmethod(lambda: False))
 
-    def run(torque, **options):
-        bench.sensor.level["torque"], before = torque, len(bench.drive.levels)
+    def run(pressed, **options):
+        bench.sensor.level["estop"], before = 1 - pressed, len(bench.drive.levels)
         summary = api.run("seal", rig="rig.toml", sample="S", store=bench.job.store, yes=True, **options)
         return (
             summary["status"],
@@ -266,7 +268,7 @@ def test_a_scripts_loop_does_not_start_the_next_test_after_a_stop(bench, monkeyp
             "no longer counts" in str(summary["warnings"]),
         )
 
-    assert [run(0), run(0), run(600)] == [("completed", 1, False)] * 2 + [("aborted", 0, False)]
+    assert [run(0), run(0), run(1)] == [("completed", 1, False)] * 2 + [("aborted", 0, False)]
     assert [run(0), run(0)] == [("aborted", 0, True)] * 2
     assert [run(0, person=Person(True)), run(0)] == [("completed", 1, True), ("completed", 1, False)]
 

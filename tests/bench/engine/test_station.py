@@ -38,6 +38,13 @@ def result_of(steps, bench=None, **options):
     return results[0]
 
 
+def tare_while_recording(station):
+    with station.recording():
+        with station.recording(name="inner"):
+            station.wait(0.01)
+        station.tare("torque")
+
+
 def two_channels():
     return Bench(Sensor(Channel("torque", "N*m", 1000.0), ANGLE))
 
@@ -132,7 +139,7 @@ def test_a_halt_waits_for_the_ramp(clock):
         (lambda station: station.reading("speed"), "the rig has no channel 'speed'."),
         (lambda station: station.load.release(), "the rig has no load."),
         (lambda station: station.stored(), "nothing is stored outside a run."),
-        (lambda s: (r := s.recording(), r.__enter__(), s.tare("torque")), "cannot be tared"),
+        (tare_while_recording, "cannot be tared"),
         (lambda s: (r := s.recording(), r.__enter__(), s.recording().__enter__()), "named 'signals'"),
     ],
 )
@@ -164,6 +171,7 @@ def test_every_call_raises_after_a_stop():
 def test_the_station_describes_its_stand(clock):
     bench = two_channels()
     bench.stand.limits["angle"] = Limit()
+    bench.stand.channels["angle"] = replace(ANGLE, rate_hz=999.0)  # The device has coerced it.
 
     def steps(station):
         began_s, limits = station.elapsed_s, [station.limit(n) for n in ("torque", "angle", "other")]
@@ -237,6 +245,7 @@ def test_the_screen_is_told_of_steps_plots_and_readings():
         station.wait(0.15)
         for progress in (0.1, 0.5):
             station.step("Twisting", progress)
+        station.step("Twisting", 0.5)
         station.show("curve", x=np.array([1.0]))
         station.note("mark", kind="other", x=np.float64(2))
         station.confirm("Go?")
@@ -276,6 +285,9 @@ def test_a_screen_that_raises_is_told_the_rest_all_the_same():
 
 def test_recordings_hold_their_channels_for_their_time(writer):
     def steps(station):
+        bench.sensor.level["torque"] = 7
+        station.wait(0.02)
+        station.tare("torque")
         with station.recording():
             with station.recording("angle", name="inner", face="A"):
                 station.wait(0.2)
@@ -283,7 +295,8 @@ def test_recordings_hold_their_channels_for_their_time(writer):
         station.tare("angle")
         return station.stored().recordings
 
-    stored = result_of(steps, two_channels(), writer=writer)
+    stored = result_of(steps, bench := two_channels(), writer=writer)
+    assert stored["signals"].signals["torque"].values.mean() == pytest.approx(0, abs=0.01)
     lengths = {(name, c): round(len(s), -2) for name, r in stored.items() for c, s in r.signals.items()}
     assert lengths == {("signals", "torque"): 500, ("signals", "angle"): 500, ("inner", "angle"): 200}
     assert (stored["inner"].properties["face"], stored["inner"].properties["device"]) == ("A", "amplifier")
@@ -388,3 +401,38 @@ def test_operate_gives_the_warnings_with_the_reason_and_obeys_its_latch():
     assert control.operate(bench.rig, bench.stand, lambda s: s.confirm("?"), Unattended()) == Stop(
         "completed"
     )
+
+
+@pytest.mark.parametrize(("fault", "warned"), [(None, 1), ("overload", 0), ("silence", 0)])
+def test_only_a_sound_torque_reading_is_warned_of(clock, fault, warned):
+    bench = Bench(Sensor(Channel("torque", "N*m", 1000.0), ANGLE), {"angle": Limit(-500, 500)})
+
+    def mischief(station):
+        bench.sensor.level.update(torque=200, angle=200)
+        station.wait(0.3)
+        if fault == "silence":
+            bench.sensor.read = lambda: clock.sleep(0.01)
+        else:
+            bench.sensor.script.put({"fault": fault})
+
+    bench.while_turning(mischief)
+    assert sum("still reads" in text for text in bench.warnings) == warned
+
+
+def test_a_sensor_that_hangs_in_its_driver_does_not_keep_the_run_from_ending(clock):
+    bench = Bench()
+    stop = bench.while_turning(lambda station: setattr(bench.sensor, "read", lambda: clock.sleep(1e6)))
+    assert "silent" in stop.reason
+
+
+def test_a_protocol_that_waits_for_a_device_is_told_of_a_stop(clock):
+    bench, told = Bench(), []
+
+    def mischief(station):
+        bench.drive.turn = lambda rpm: bench.latch.trip("aborted", "STOP") or clock.sleep(1)
+        with pytest.raises(Stopped):
+            station.drive.turn(2)
+        told.append(bench.drive.stopped_s[:])
+
+    bench.while_turning(mischief)
+    assert told == [[]]
