@@ -1,5 +1,6 @@
 """The console: STOP, and the way from page to page."""
 
+import gc
 import math
 import os
 import signal
@@ -139,6 +140,7 @@ class Console(App[str]):
             self.link.send("alive")
 
     def on_unmount(self) -> None:
+        gc.unfreeze()
         self.link.hang_up()
 
     async def _open(self) -> None:
@@ -189,6 +191,7 @@ class Console(App[str]):
     def start_test(self, form: Json, recipe: str, checked: Json) -> None:
         self.state.begin_test()
         if self.link.send("test", form=form):
+            gc.freeze()  # A full collection would hold up the heartbeat for tenths of a second.
             self.push_screen(Running(form, recipe, checked))
         else:
             self.state.testing = False
@@ -196,6 +199,8 @@ class Console(App[str]):
     def _end_test(self, running: Running) -> None:
         ending = self.state.ending
         self.type_ahead.replay(running.scanned())
+        gc.unfreeze()
+        gc.collect()
         self.pop_screen()
         self.bell()
         if ending is None:  # The engine has died, as the first page says.

@@ -28,11 +28,11 @@ def outcome(run: Json) -> str:
 
 
 def ending(run: Json) -> Content:
-    """Why a run was cut short, if it has a verdict all the same."""
+    """For a run that was cut short and has a verdict all the same."""
     if not run["verdict"] or run["status"] == "completed":
         return Content()
     word = _ENDINGS.get(run["status"], run["status"])
-    return literal(f"{word}, but the failure stands. {run.get('ended_because', '')}".strip(), "bold")
+    return literal(f"{word}, but the failure stands.", "bold")
 
 
 def advice(run: Json, state: State) -> Content:

@@ -232,8 +232,6 @@ class Desk:
         view = {key: value for key, value in summary.items() if key != "results"}
         view |= {"rows": _rows(summary), "tally": None, "next_sample": ""}
         try:
-            if summary["verdict"] and summary["status"] != "completed":
-                view["ended_because"] = self._store.find(summary["path"]).meta.get("reason", "")
             lot = self._tally(summary["lot"], summary["simulated"])
             return view | {
                 "tally": lot and _lot(lot),

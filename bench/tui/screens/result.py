@@ -110,9 +110,10 @@ class Result(Page):
     def action_report(self) -> None:
         async def write() -> None:
             path = Path(self.view["path"], "report.html")
-            if not path.exists():
+            if self.view.get("damage") or not path.exists():
                 self.notify("Writing the report…", timeout=2)
-                await self.console_app.link.command("report", "--json", "--", self.view["path"])
+                result = await self.console_app.link.command("report", "--json", "--", self.view["path"])
+                path = Path(result["report"])
             self.console_app.show_file(path)
 
         self.attempt(write, "report")

@@ -173,9 +173,9 @@ def test_a_failure_in_a_stopped_run_and_a_coasting_shaft_are_both_shown(link):
     async def shift(operator):
         await start(operator, link)
         link.say(live() | {"turning": True})
-        view = VIEW | {"status": "aborted", "ended_because": "The guard was opened."}
+        view = VIEW | {"status": "aborted"}
         link.say({"kind": "result", "view": view})
-        await operator.see("FAIL (SIM", "STOPPED, but the failure stands. The guard", "STILL TURNING")
+        await operator.see("FAIL (SIM", "STOPPED, but the failure stands", "STILL TURNING")
         assert "■ AT REST" not in screen_text(operator.app)
         link.say(live())
         await operator.see("■ AT REST", "The machine is stopped")
