@@ -31,5 +31,5 @@ def plainly_broken(detail: Detail, stopped_s: float) -> bool:
     lost_nm = float(np.median(before) - curve.level[after].max())
     if lost_nm < max(detail.setup.drop_fraction / 2 * failure.torque_nm, curve.ripple_nm):
         return False
-    went_back = curve.angle[failure.index] - curve.angle[after].min()
+    went_back = curve.angle[failure.index] - np.fmin.reduce(curve.angle[after])
     return bool(went_back < _GOING_BACK * lost_nm * line.compliance)

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.bearing.assessment import assess
 from analysis.bearing.levels import FEWEST_TURNS, Levels
 from analysis.bearing.reading import Reading, read
-from analysis.signals import Signal
+from analysis.signals import Array, Signal
 from protocols import stops
 from protocols.bearing import validity
 from protocols.bearing.recipe import TACH, VIBRATION, BearingInspection
@@ -24,6 +24,8 @@ _SUSTAINED = 0.5
 _EXPLAINS = 0.25
 """Of the limit, to be reached by the turns before the trip: it is near, or the spindle still speeds up."""
 _STEADY = 0.03
+_LEAST_RUN_S = 0.6
+"""A sudden fault of the sensor trips the limit in less than half of this."""
 
 
 def failures(record: Record, recipe: BearingInspection, background: Levels | None) -> list[str]:
@@ -52,7 +54,7 @@ def _whole_positions(record: Record, recipe: BearingInspection) -> Iterator[tupl
 
 
 def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Reading, str]]:
-    """The turns before the vibration limit tripped, if that vibration came and went with the spindle's."""
+    """The turns before the vibration limit tripped, if that vibration came or went with the spindle's."""
     breach = stops.breach(record, [VIBRATION])
     vibration, tach = stops.around_stop(record, VIBRATION), stops.around_stop(record, TACH)
     starts = [note["t_s"] for note in record.notes("confirm") + record.notes("drive")]
@@ -66,7 +68,8 @@ def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Re
     rpm = validity.speeds_rpm(stops.between(tach, from_s, to_s))
     if not len(rpm) or rpm.max() > recipe.speed_rpm * (1 + _STEADY):
         return
-    if not _follows_the_spindle(running, vibration, turn_s, abs(breach["bound"]), breach["rms"]):
+    usual = _sustained_level(running, turn_s, abs(breach["bound"]), breach["rms"])
+    if not usual or not (_dies_away(vibration, usual) or _came_with_start(record, vibration, turn_s, usual)):
         return
     steady = np.ptp(rpm) <= _STEADY * rpm.mean()
     reading = read(running, recipe.speed_rpm, recipe.specification().orders, tachometer_rpm=rpm.mean())
@@ -75,14 +78,37 @@ def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Re
     yield reading, "As the vibration limit tripped"
 
 
-def _follows_the_spindle(running: Signal, whole: Signal, turn_s: float, bound: float, rms: bool) -> bool:
-    values = running.values - running.values.mean()
-    size = round(turn_s * (running.rate_hz or 0.0))
-    if len(values) < FEWEST_TURNS * size or not np.isfinite(values).all():
-        return False
-    turns = values[len(values) % size :].reshape(-1, size)
+def _turns(signal: Signal, turn_s: float) -> Array:
+    """A row for each nominal turn, about the mean."""
+    values, size = signal.values, round(turn_s * (signal.rate_hz or 0.0))
+    return (values[len(values) % size :] - values.mean()).reshape(-1, size)
+
+
+def _sustained_level(running: Signal, turn_s: float, bound: float, rms: bool) -> float | None:
+    """The median turn's RMS; None if that does not account for the trip."""
+    if len(running) < FEWEST_TURNS * round(turn_s * (running.rate_hz or 0.0)):
+        return None
+    turns = _turns(running, turn_s)
     usual = float(np.median(turns.std(axis=1)))
     reached = usual if rms else float(np.median(np.abs(turns).max(axis=1)))
-    last = stops.between(whole, stops.end_s(whole) - _AT_REST_S, stops.end_s(whole)).values
-    sustained = usual >= _SUSTAINED * values.std() and reached >= _EXPLAINS * bound
-    return bool(sustained and last.std() <= _DIES_AWAY * usual)
+    return usual if usual >= _SUSTAINED * running.values.std() and reached >= _EXPLAINS * bound else None
+
+
+def _is_quiet(vibration: Signal, until_s: float, usual: float) -> bool:
+    values = stops.between(vibration, until_s - _AT_REST_S, until_s).values
+    return bool(len(values) and values.std() <= _DIES_AWAY * usual)
+
+
+def _dies_away(vibration: Signal, usual: float) -> bool:
+    return _is_quiet(vibration, stops.end_s(vibration), usual)
+
+
+def _came_with_start(record: Record, vibration: Signal, turn_s: float, usual: float) -> bool:
+    """For a record that ends before the spindle rests: quiet at the start, and loud on most turns since."""
+    at_s = stops.stopped_s(record)
+    fitted_s = max((note["t_s"] for note in record.notes("confirm")), default=0.0)
+    start_s = next((note["t_s"] for note in record.notes("drive") if note["t_s"] >= fitted_s), at_s)
+    if at_s - start_s < _LEAST_RUN_S or not _is_quiet(vibration, start_s, usual):
+        return False
+    turns = _turns(stops.between(vibration, start_s, at_s), turn_s)
+    return bool(np.median(turns.std(axis=1)) >= _SUSTAINED * usual)

@@ -23,7 +23,7 @@ def struck(impacts, stop_s=1.0, slows=0.0, ppr=None, teeth="40:50", gap=None, fr
     for turn, height in impacts.items():
         values[np.searchsorted(revs, turn)] = 7 + height
     if gap:
-        values[(TIMES > gap[0]) & (TIMES < gap[1])] = np.nan
+        values[(gap[0] < TIMES) & (gap[1] > TIMES)] = np.nan
     pulses = volts * ((revs * (ppr or 1) + 0.001) % 1 < 0.3)
     tach = Signal("tach", pulses, "V", RATE_HZ, properties={"pulses_per_rev": ppr} if ppr else {})
     gear = struck_gear(Signal("v", values, rate_hz=RATE_HZ), tach, Train.parse(teeth), from_s, stop_s)

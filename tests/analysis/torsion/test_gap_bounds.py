@@ -176,3 +176,28 @@ def test_no_break_is_plain_without_a_failure_times_or_an_angle():
     details = timed(*path(*RISE)), run(torque, angle).detail, timed(torque, None)
     assert not any(plainly_broken(detail, math.inf) for detail in details)
     assert not plainly_broken(timed(torque, angle, angle_trusted=False), math.inf)
+
+
+def test_a_break_is_plain_although_the_angle_ends_a_little_before_the_torque():
+    torque, angle = path(*RISE, (20.05, 150, 1), (21, 150, 20))
+    assert plainly_broken(timed(torque, angle[:-5]), math.inf)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 100])
+def test_the_size_of_the_angle_does_not_matter(scale):
+    torque, angle = cut(path((0, 0), (10, 100), (12, 105, 40), (20, 185, 160)), 201, 240)
+    assert run(torque, scale * angle).detail.bounds.hidden_break == 200
+    torque, angle = cut(path(*RISE, *BREAK), 101, 410)
+    assert run(torque, scale * angle).detail.ceiling_nm == math.inf
+
+
+@pytest.mark.parametrize("unknown", [slice(201), slice(240, None)])
+def test_time_stands_in_where_the_angle_is_not_known_on_both_sides(unknown):
+    torque, angle = cut(path(*RISE, *BREAK), 201, 240)
+    angle[201:240] = angle[unknown] = np.nan
+    assert run(torque, angle).detail.gaps.max_nm == approx([125])
+
+
+def test_a_gap_that_begins_at_rest_and_ends_higher_hides_no_break():
+    curve = path((0, 0), (10, 100), (10, 100, 100), (11, 110, 20), (11, 110, 20), (12, 150, 40))
+    assert not run(*cut(curve, 301, 340)).detail.gaps.may_hide_break.any()
