@@ -13,6 +13,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from bench.engine.clock import CRYSTAL_ERROR, Point
 from drivers.roles import Channel
 
@@ -28,7 +30,8 @@ JITTERS = 4
 """A rise must be this many times the median change from one offset to the next."""
 LONG_BLOCK_S = 0.05
 """Where in a block its loss lies cannot be told, which matters in a longer one."""
-HISTORY_S = 4.0
+HISTORY_S, HISTORY_STEP_S = 4.0, 0.02
+"""The history keeps the lowest offset of each step, so that fitting it never holds up the next block."""
 REFIT_S = 0.5
 MAX_RATE_ERROR = 0.5
 
@@ -150,7 +153,7 @@ class DropoutFinder:
         for _ in range(blocks):
             block = self._waiting.popleft()
             block.arrival.lost = block.arrival.lost or 0
-            self._history.append(point := self._point(block))
+            self._remember(point := self._point(block))
             if self._rise_s(block) < 0:
                 self._floor = point
         latest_s = self._history[-1][0]
@@ -159,6 +162,12 @@ class DropoutFinder:
         if not self._channel.crystal and latest_s - self._fitted_s > REFIT_S:
             self._slope, self._fitted_s = self._fit(self._history), latest_s
             self._floor = min(self._history, key=lambda point: point[1] - self._slope * point[0])
+
+    def _remember(self, point: Point) -> None:
+        if not self._history or point[0] // HISTORY_STEP_S > self._history[-1][0] // HISTORY_STEP_S:
+            self._history.append(point)
+        elif point[1] < self._history[-1][1]:
+            self._history[-1] = point
 
     def _point(self, block: _Block) -> Point:
         nominal_s = (block.count + self.lost) * self._period_s
@@ -172,10 +181,9 @@ class DropoutFinder:
     def _fit(self, *parts: Sequence[Point]) -> float:
         """The slope of the parallel lines, one under each part, that lie closest to the points."""
         high = CRYSTAL_ERROR if self._channel.crystal else MAX_RATE_ERROR
-        low, middles = -high, [statistics.fmean(at for at, _ in part) for part in parts]
+        low, columns = -high, [np.array(part).T for part in parts]
         while high - low > CRYSTAL_ERROR / 10:
             slope = (low + high) / 2
-            lowest = [min([(offset - slope * at, at) for at, offset in part])[1] for part in parts]
-            tilt = sum(len(p) * (mid - at) for p, mid, at in zip(parts, middles, lowest, strict=True))
+            tilt = sum((at - at[(offset - slope * at).argmin()]).sum() for at, offset in columns)
             low, high = (slope, high) if tilt > 0 else (low, slope)
         return (low + high) / 2

@@ -15,6 +15,7 @@ from typing import Any
 import tomli_w
 
 from bench.cli.main import main
+from bench.priority import responsive
 from benchmarks.campaign.cases import TESTS, Case
 from drivers.sim import host
 
@@ -32,11 +33,11 @@ class Evidence:
 
 def in_this_process(case: Case, folder: Path) -> Evidence:
     """The command's own code, without the start of two interpreters."""
-    simulator = host.Simulator(
-        [case.stand], faults=[part.staged for part in case.parts], devices=case.devices, seed=case.seed
-    )
+    faults = [part.staged for part in case.parts]
+    with responsive():  # As `rigbench sim` does, or a busy PC starves the emulators alone.
+        simulator = host.Simulator([case.stand], faults=faults, devices=case.devices, seed=case.seed)
     out = io.StringIO()
-    with simulator, _traced(simulator) as trace:
+    with responsive(), simulator, _traced(simulator) as trace:
         (folder / "rig.toml").write_text(tomli_w.dumps(simulator.rig), encoding="utf-8")
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()):
             status = main(_run_arguments(case, folder))
