@@ -92,4 +92,4 @@ def _on_the_bounds(curve: Curve, history: History, bounds: Bounds) -> Iterator[s
             "before. The specimen may have broken in that gap, so no later torque counts as its strength."
         )
     if history.failure and not bounds.exact:
-        yield f"The failure torque was not seen, and is only bounded: {bounds.text}."
+        yield f"The record may miss its peak, so the failure torque is only bounded: {bounds.text}."

@@ -84,7 +84,7 @@ def _mark_points(axes: Axes, outcome: Outcome, x: Array) -> None:
     top = int(np.abs(curve.level).argmax())
     if failure and not detail.bounds.exact:
         low, high = detail.bounds.min_nm, min(detail.bounds.max_nm, 1.5 * curve.top_nm)
-        at, text = x[failure.index], f"Failure not seen: {detail.bounds.text}"
+        at, text = x[failure.index], f"Failure {detail.bounds.text}"
         axes.plot([at, at], [low, high], ":_", color=plots.RED, markersize=10, label=text)
     elif failure:
         text = f"Failure {_stated(outcome, 'failure_torque_nm')}"

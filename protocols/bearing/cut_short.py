@@ -81,7 +81,7 @@ def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Re
 def _turns(signal: Signal, turn_s: float) -> Array:
     """A row for each nominal turn, about the mean."""
     values, size = signal.values, round(turn_s * (signal.rate_hz or 0.0))
-    return (values[len(values) % size :] - values.mean()).reshape(-1, size)
+    return np.asarray(values[len(values) % size :] - values.mean()).reshape(-1, size)
 
 
 def _sustained_level(running: Signal, turn_s: float, bound: float, rms: bool) -> float | None:

@@ -57,7 +57,9 @@ def evaluate(record: Record, recipe: GearTest) -> Outcome:
     findings: list[Finding] = [
         ("inconclusive", text) for text in coverage.of_run(runs, history.surveyed, recipe)
     ]
-    findings += [*history.findings, *([("fail", damage)] if damage else [])]
+    findings += history.findings
+    if damage:
+        findings.append(("fail", damage))
     outcome.conclusive = cut_short(record) and any(verdict == "fail" for verdict, _ in findings)
     if not outcome.conclusive:
         findings += _life_findings(outcome, recipe)

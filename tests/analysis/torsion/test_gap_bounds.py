@@ -201,3 +201,23 @@ def test_time_stands_in_where_the_angle_is_not_known_on_both_sides(unknown):
 def test_a_gap_that_begins_at_rest_and_ends_higher_hides_no_break():
     curve = path((0, 0), (10, 100), (10, 100, 100), (11, 110, 20), (11, 110, 20), (12, 150, 40))
     assert not run(*cut(curve, 301, 340)).detail.gaps.may_hide_break.any()
+
+
+def test_a_loss_of_just_the_failure_fraction_may_be_a_break():
+    curve = path((0, 0), (16, 128, 256), (18, 128, 32), (26, 192, 128))
+    assert run(*cut(curve, 257, 288), drop_fraction=0.125).detail.bounds.hidden_break == 256
+
+
+def test_a_loss_in_a_gap_that_ends_at_the_same_angle_is_left_to_the_break_detector():
+    curve = path((0, 0), (10, 100), (10, 85, 40), (20, 185))
+    assert not run(*cut(curve, 201, 240)).detail.gaps.may_hide_break.any()
+
+
+def test_a_curve_that_falls_after_the_gap_does_not_excuse_a_loss_in_it():
+    curve = path((0, 0), (10, 100), (12, 89, 40), (20, 73, 160))
+    assert run(*cut(curve, 201, 240)).detail.gaps.may_hide_break.all()
+
+
+def test_a_rise_with_no_twist_has_no_slope():
+    curve = path((0, 0), (10, 100), (10, 110, 60), (12, 130, 40), (20, 210, 160))
+    assert np.isfinite(run(*cut(curve, 261, 300)).detail.gaps.max_nm).all()
