@@ -10,7 +10,7 @@ from bench.store.names import DAMAGED_REPORT, REPORT
 
 
 def exit_status(summary: Mapping[str, Any]) -> Exit:
-    if summary["status"] != "completed" or not summary.get("valid", True):
+    if summary["status"] != "completed" or not summary["valid"]:
         return Exit.FAULT
     return Exit.DONE if summary["verdict"] in ("pass", None) else Exit.NOT_PASSED
 

@@ -55,6 +55,7 @@ def test_a_run_is_its_owners_until_it_is_analysed(begin, analysis, pages, cli, t
     with writer.concluding():
         run = writer.finish("completed")
         assert (cli("report", run.path).status, run.result_files()) == (0, [])
+        assert not (run.path / "report.html").exists()
     assert (cli("report", run.path).status, len(run.result_files())) == (0, 1)
 
 

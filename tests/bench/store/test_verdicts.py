@@ -136,11 +136,12 @@ def test_a_simulated_run_validates_no_model(begin, simulated, model):
 
 def test_a_conclusive_failure_shows_everywhere(begin, analysis, pages, tmp_path):
     analysis(verdict="fail", reason="Found.", conclusive=True)
-    summary = conclude(begin(operator="O"), "aborted", "Stop.")
+    summary = conclude(begin(operator="O"), "aborted", "Stop.", warnings=["Late."])
     assert (exit_status(summary), headline(summary)) == (3, f"FAIL (ABORTED)  S1: {CUT}")
     assert Store(tmp_path).list(Filter(verdict="fail", status="aborted")) == [summary]
     assert [(page.verdict, page.reason) for page in pages] == [("fail", CUT)]
-    assert Store(tmp_path).find("S1").results()["by"] == "O"
+    stored = Store(tmp_path).find("S1").results()
+    assert (stored["by"], stored["why"], summary["warnings"]) == ("O", "The run ended.", ["Late."])
 
 
 def test_a_report_that_fails_costs_no_verdict(begin, analysis, monkeypatch):
@@ -170,6 +171,7 @@ def test_a_disk_that_fails_at_the_end_is_no_pass(begin, analysis, pages, monkeyp
     monkeypatch.setattr("tempfile.tempdir", str(writer.path.parent))
     summary = conclude(writer, status, "")
     assert (summary["status"], summary["verdict"], summary["damage"]) == (shown, None, [])
+    assert summary["reason"].startswith("disk: ") == (status == "completed")
     assert any("could not be closed" in text for text in summary["warnings"]) == (step == "close")
 
 
@@ -199,6 +201,7 @@ def test_a_report_stores_results_only_for_an_intact_run_without_any(begin, analy
     for run in (whole, cut, whole):
         assert write_report(run) == run.path / "report.html"
     assert [[found["verdict"] for found in run.analyses()] for run in (whole, cut)] == [["fail"], []]
+    assert "report was made" in whole.results()["why"]
     assert [page.verdict for page in pages] == ["fail", "inconclusive", "fail"]
 
 
@@ -310,3 +313,43 @@ def test_a_summary_has_all_of_the_record():
     assert "`rigbench report`" in summary_of("completed")["reason"]
     assert summarize("P", {**BARE, "status": "fault"}, {}, [], {})["reason"] == ""
     assert "(a has changed; b has changed)" in summary_of("completed", ["a", "b"])["reason"]
+
+
+@pytest.mark.parametrize(("verdict", "status"), [("pass", 0), (None, 0), ("fail", 1), ("inconclusive", 1)])
+def test_exit_status(verdict, status):
+    assert exit_status(summary_of("completed", verdict=verdict)) == status
+    assert exit_status(summary_of("aborted", verdict=verdict)) == 3
+
+
+def test_a_damaged_run_is_qualified_with_no_verdict(begin):
+    run = begin().finish("completed")
+    (run.path / "signals.tdms").write_bytes(b"")
+    found = StoredRun(run).qualified(Outcome(verdict="pass"))
+    assert (found.verdict, found.reason, found.warnings) == (None, DAMAGED, [DAMAGED])
+    del run.meta["reason"]
+    run.meta["status"] = "fault"
+    assert StoredRun(run).qualified(Outcome()).reason == ""
+
+
+def test_a_run_that_cannot_be_analysed_is_a_fault(begin, pages, monkeypatch):
+    def refuse(run):
+        raise InputError("Too short.")
+
+    monkeypatch.setattr(StoredRun, "evaluate", refuse)
+    summary = conclude(begin(), "completed", "")
+    assert (exit_status(summary), summary["reason"]) == (3, "Too short.")
+    assert summary["warnings"] == ["Not analysed: Too short."]
+
+
+@pytest.mark.parametrize("error", [OSError(28, "No space"), InputError("Read-only")])
+def test_results_that_cannot_be_stored_are_reported_as_preliminary(
+    begin, analysis, pages, monkeypatch, error
+):
+    def refuse(*_, **__):
+        raise error
+
+    analysis(verdict="fail")
+    monkeypatch.setattr(RunFolder, "add_results", refuse)
+    run = begin().finish("completed")
+    assert write_report(run, run.path.parent / "mine.html").name == "mine.html"
+    assert (pages[0].verdict, "preliminary" in pages[0].warnings[0]) == ("fail", True)
