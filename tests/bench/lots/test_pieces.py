@@ -270,3 +270,11 @@ def test_lot_run_breaks_nothing_if_another_station_fills_the_sample_during_its_q
     monkeypatch.setattr(Terminal, "ask", fill)
     result, tested = lot_run()
     assert (result.out[:6], tested, "No further piece" in result.err) == ("ACCEPT", [], True)
+
+
+def test_an_id_stays_held_while_other_pieces_are_tested(delivery):
+    lot = delivery(3)
+    with admit(lot.store, insert(), REAL, labels("a")):
+        inspect(lot, "b", "pass")
+        with pytest.raises(TakenError):
+            inspect(lot, "a", "pass")

@@ -309,3 +309,26 @@ def test_the_json_keeps_its_keys(delivery):
         "changes": [],
         "warnings": [],
     }
+
+
+def test_merged_samples_keep_the_worst_pieces_and_then_the_earliest(delivery):
+    ours, theirs = delivery(store="ours"), delivery(store="theirs")
+    ours.run("a", "inconclusive")
+    failed = theirs.run("b", "fail", minute=5)
+    theirs.run("b", "pass", minute=6)
+    refresh(ours.store, ["L"])
+    list(merge([theirs.store], ours.store))
+    assert ours.count == ("reject", 0, 1)
+    ours.run("a", "pass")
+    set_validity(ours.store, ours.lot, failed.run_id, valid=False, **SIGNED)
+    assert [piece.sample for piece in ours.state.sample] == ["a"]
+    ours.run("c", "fail", minute=-1)
+    assert ours.count == ("reject", 0, 1)
+
+
+def test_a_piece_that_passed_its_retest_keeps_its_place_ahead_of_later_ones(delivery):
+    lot = delivery()
+    lot.run("a", "inconclusive")
+    assert lot.state.to_retest == ["a"]
+    lot.runs("b:fail a:pass")
+    assert lot.count == ("accept", 1, 0)
