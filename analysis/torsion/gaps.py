@@ -60,9 +60,9 @@ def bound_gaps(curve: Curve, setup: Setup, end: int) -> Gaps:
     seen_loaded = np.count_nonzero(level[: end + 1] > 0.1 * level[: end + 1].max())
     highest[(steps - 1 > seen_loaded) & (travel > 0)] = np.inf
 
-    loading = (into > 0) & (twist[at + 1] > twist[at]) & (before >= setup.floor_nm)
-    expected = before + np.minimum(into, out) * (twist[at + 1] - twist[at])
     least = max(LEAST_LOSS * curve.top_nm, curve.ripple_nm)
+    loading = (into > 0) & (twist[at + 1] > twist[at]) & (before >= max(setup.floor_nm, least))
+    expected = before + np.minimum(into, out) * (twist[at + 1] - twist[at])
     falls_short = expected - after >= np.maximum(setup.drop_fraction * before, least)
     jaws = (out > _JAWS * steepest) & (before > 0.2 * after) & (np.abs(after - before) > least)
     turned_back = curve.overrun_deg[0] * steepest > least / 2

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.gear.assessment import assess, suspects_sentence, velocity_budget
+from analysis.gear.assessment import Detail, assess, suspects_sentence, velocity_budget
 from analysis.gear.baseline import Examined
 from analysis.gear.outlook import Spell, add_outlook
 from analysis.gear.spectra import waterfall
@@ -46,14 +46,7 @@ def evaluate(record: Record, recipe: GearTest) -> Outcome:
             "The signals do not show that the gears tripped the limit. The results, with any life left, "
             "are those of the last survey before it. Inspect the gears and the sensor."
         )
-    if before := record.recordings.get(BEFORE_STOP):
-        outcome.detail.before_stop = [before.signals[n] for n in recipe.accelerometers if n in before.signals]
-    if run_up := record.recordings.get(campaign.RUN_UP):
-        with suppress(InputError, KeyError):
-            vibration = run_up.signals[recipe.accelerometers[outcome.detail.channel]]
-            outcome.detail.waterfall = waterfall(
-                vibration, campaign.angle_of(run_up.signals[recipe.tachometer])
-            )
+    _add_plots(outcome.detail, record, recipe)
     findings: list[Finding] = [
         ("inconclusive", text) for text in coverage.of_run(runs, history.surveyed, recipe)
     ]
@@ -69,6 +62,15 @@ def evaluate(record: Record, recipe: GearTest) -> Outcome:
     if outcome.verdict != "pass":
         outcome.reason = next(reason for verdict, reason in reversed(findings) if verdict == outcome.verdict)
     return outcome
+
+
+def _add_plots(detail: Detail, record: Record, recipe: GearTest) -> None:
+    if before := record.recordings.get(BEFORE_STOP):
+        detail.before_stop = [before.signals[n] for n in recipe.accelerometers if n in before.signals]
+    if run_up := record.recordings.get(campaign.RUN_UP):
+        with suppress(InputError, KeyError):
+            vibration = run_up.signals[recipe.accelerometers[detail.channel]]
+            detail.waterfall = waterfall(vibration, campaign.angle_of(run_up.signals[recipe.tachometer]))
 
 
 def _life_findings(outcome: Outcome, recipe: GearTest) -> list[Finding]:

@@ -221,3 +221,49 @@ def test_a_curve_that_falls_after_the_gap_does_not_excuse_a_loss_in_it():
 def test_a_rise_with_no_twist_has_no_slope():
     curve = path((0, 0), (10, 100), (10, 110, 60), (12, 130, 40), (20, 210, 160))
     assert np.isfinite(run(*cut(curve, 261, 300)).detail.gaps.max_nm).all()
+
+
+def test_the_end_of_the_slack_is_not_taken_for_the_jaws():
+    curve = path((0, 0), (5, 0, 100), (5.2, 2, 4), (25, 200, 396), (25.05, 0, 1), (26, 0, 20))
+    assert run(*cut(curve, 105, 118)).results["failure_torque_nm"] == approx(200)
+
+
+def test_noise_in_the_slack_does_not_set_the_steepest_slope():
+    """The angle barely moves there, so noise would make for any slope, and the jaws would go unseen."""
+    torque, angle = path((0, 0), (0.001, 0, 300), (10, 100), (12, 130, 20), (16, 330, 80))
+    noisy = torque + 10 + np.random.default_rng(0).normal(0, 0.05, len(torque))
+    assert run(*cut((noisy, angle), 501, 520)).detail.gaps.may_hide_break.all()
+
+
+def test_an_earlier_gap_does_not_set_the_pace_at_which_a_dip_is_regained():
+    curve = path((0, 0), (2, 20, 40), (8, 80, 100), (10, 100, 40), (10, 100, 400))
+    assert run(*cut(cut(curve, 41, 140), 301, 310)).detail.gaps.min_nm[1] == approx(95)
+
+
+@pytest.mark.parametrize("first", [1, 401])
+def test_a_gap_at_the_very_start_of_the_last_loading_counts(first):
+    cycle = [(20, 200), (0, 0)] if first > 1 else []
+    curve = path((0, 0), *cycle, (15, 150, 150), (15.1, 100, 1), (25, 100, 100), (25.1, 0, 1), (26, 0))
+    assert run(*cut(curve, first, first + 160)).detail.ceiling_nm >= 150
+
+
+def test_a_wobble_is_neither_a_peak_nor_a_valley():
+    wobbling = (7, 70), (6, 60), (10, 100), (6, 60), (7, 70), (2, 20)
+    cycles = programme.find_cycles(timed(*path((0, 0), *wobbling * 2)), 40, 100, 5)
+    assert [(cycle.peak_nm, cycle.valley_nm) for cycle in cycles] == [(100, 20)] * 2
+    on_the_way_down = path((0, 0), (10, 100), (3, 30), (3.9, 39), (1, 10), (10, 100), (1, 10))
+    assert [cycle.peak_nm for cycle in programme.find_cycles(timed(*on_the_way_down), 40, 100, 5)] == [
+        100
+    ] * 2
+
+
+def test_a_noisy_cycle_ends_at_its_valley():
+    torque, angle = path((0, 0), *[(10, 100), (1, 10)] * 2)
+    detail = timed(torque + np.random.default_rng(0).normal(0, 0.1, len(torque)), angle)
+    assert [cycle.last for cycle in programme.find_cycles(detail, 0, 100, 5)] == approx([400, 800], abs=5)
+
+
+@pytest.mark.parametrize(("samples", "plain"), [(6, False), (7, True)])
+def test_the_load_must_stay_away_for_a_tenth_of_a_second(samples, plain):
+    signals = (Signal("s", x, rate_hz=64) for x in path(*RISE, (20.05, 150, 1), (20.4, 150, samples)))
+    assert plainly_broken(analyze(*signals).detail, math.inf) is plain
