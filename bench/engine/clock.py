@@ -31,7 +31,7 @@ class Timing:
     scale: float
     """The true sample interval over the nominal one."""
     uncertainty_s: float
-    unexplained_s: float = 0.0
+    unexplained_s: float
     """How far even the promptest arrivals have strayed from this line. The uncertainty includes it."""
 
 

@@ -28,6 +28,8 @@ LOADED_STEP_S = 0.012
 """A busy PC can cause a lasting rise below this. It counts only where frames still come one by one."""
 JITTERS = 4
 """A rise must be this many times the median change from one offset to the next."""
+FALL_SHARE = 0.05
+"""A rise that shrinks by more, from the first half of the waiting blocks to the second, is a backlog."""
 LONG_BLOCK_S = 0.05
 """Where in a block its loss lies cannot be told, which matters in a longer one."""
 HISTORY_S, HISTORY_STEP_S = 4.0, 0.02
@@ -99,7 +101,7 @@ class DropoutFinder:
                 continue
             if not out_of_time:
                 return
-            # A backlog that is still draining, or arrivals that are too ragged to tell.
+            # A backlog that is still draining, or too few blocks to tell.
             rise_s = min(map(self._rise_s, self._waiting))
             while self._waiting and now - self._waiting[0].received_s >= self._max_wait_s - REFIT_S:
                 arrival = self._waiting.popleft().arrival
@@ -124,13 +126,14 @@ class DropoutFinder:
         if gradual or step_s < smallest_s or step_s < min(LOADED_STEP_S, 4 * JITTERS * jitter_s):
             self._rebase(0, rises, slope)
             return True
-        lasted = final or blocks[-1].received_s - blocks[0].received_s >= CONFIRM_S
-        falling = min(rises[:half]) - step_s > max(self._threshold_s, JITTERS * jitter_s)
-        if not lasted or falling or step_s < JITTERS * jitter_s:
+        if not final and blocks[-1].received_s - blocks[0].received_s < CONFIRM_S:
             return False
-        if step_s < LONG_BLOCK_S and self._on_floor(rises) < MIN_BLOCKS:
-            self._accept(self._on_floor(rises))  # Merely late, just before a loss.
+        ragged, on_floor = step_s < JITTERS * jitter_s, self._on_floor(rises)
+        if ragged or (step_s < LONG_BLOCK_S and on_floor < MIN_BLOCKS):
+            self._accept(on_floor)  # They pass for merely late, and must not hide a loss that follows.
             return True
+        if min(rises[:half]) - step_s > max(self._threshold_s, JITTERS * jitter_s, FALL_SHARE * step_s):
+            return False
         if (blocks[0].length - 1) * self._period_s > LONG_BLOCK_S:
             blocks[0].arrival.uncertainty_s = step_s
         self._rebase(round(step_s / (1 + slope) / self._period_s), rises, slope)

@@ -44,11 +44,13 @@ _DEVICES = {
     "meter": "meter|temperature",
 }
 _WITHOUT_DEADLINE = ("background-vibration", "belt-slip", "pickup-lifted", "oil-overheat", "encoder-scale")
-UNASKED = ("drive-keypad", "drive-second-master", "load-on")
+UNASKED = ("drive-keypad", "drive-second-master")
 """Timed from the controller's connection, so that they come before its first command."""
 INTERLOCKS = ("estop", "guard-open")
 _STOP_HOWEVER_SHORT = (*INTERLOCKS, *UNASKED, "daq-unplug", "daq-overflow", "drive-trip", "torque-overload")
 _TO_BE_SURVIVED = ("-corrupt-frame", "-fragments")
+_MAY_BE_HARMLESS = ("shaft-", "load-on")
+"""A shaft may coast, and a load may be switched on at about the level that was asked for."""
 _UNASKED_WORDS = "not told to|already"
 KINDS = ("lasting", "transient", "paired")
 _NO_ANSWER = "silent|no reply|no answer|does not answer"
@@ -135,7 +137,7 @@ class Case:
     @property
     def must_stop(self) -> bool:
         """Otherwise the run may go on, if its verdict and its numbers are then right."""
-        if self.survivable or self.fault.startswith("shaft-"):
+        if self.survivable or self.fault.startswith(_MAY_BE_HARMLESS):
             return False
         return self.for_s == math.inf or self.fault in _STOP_HOWEVER_SHORT
 

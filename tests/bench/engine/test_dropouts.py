@@ -107,6 +107,15 @@ def test_a_small_lasting_delay_is_no_gap_and_holds_nothing_up_for_long(step_s, o
     assert gaps == [] and uncertainty_s < 0.012 and longest_s < 0.65
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_late_blocks_on_a_busy_pc_do_not_hide_the_loss_that_follows(seed):
+    blocks = arrivals(
+        seconds=3.2, losses=[(240, 70)], jitter_s=0.008, late=lambda t: 0.015 * (t > 1), seed=seed
+    )
+    gaps = examine(blocks)[0]
+    assert abs(gaps[-1][0] - 240) <= 5 and 70 <= sum(count for _, count in gaps) <= 74
+
+
 def test_the_beat_of_an_adapters_timer_is_no_gap():
     assert examine(arrivals(62.5 * 2, 20, timer_s=0.016, drift=4e-4), 125.0)[0] == []
     assert examine(arrivals(25.0, 20, timer_s=0.08, drift=4e-4, late=lambda t: 0.036), 25.0)[0] == []

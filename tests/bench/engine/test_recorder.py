@@ -86,7 +86,7 @@ class Line:
                 (stop_s, 2, (lambda: setattr(self, "error", error)) if error else self.loop.end),
             ]
         )
-        self.loop._run()
+        self.loop.thread.run()
         self.recorder.write_once()
         self.recorder._store(last=True)
         return self.files.values()
@@ -217,9 +217,11 @@ def test_a_loss_that_a_long_silence_follows_is_decided_during_it(line):
 
 
 def test_a_gap_that_the_driver_counted_is_stored_too(line):
-    values = line.play([([0], START_S), ([3, 4], START_S + 0.02, ("lost", 2))])
-    np.testing.assert_array_equal(values, [0, np.nan, np.nan, 3, 4])
-    assert line.gaps() == [(1, 2)] and line.loop.lost == 2
+    values = line.play(
+        [([0], START_S), ([3, 4], START_S + 0.02, ("lost", 2)), ([6], START_S + 0.03, ("lost", 1))]
+    )
+    np.testing.assert_array_equal(values, [0, np.nan, np.nan, 3, 4, np.nan, 6])
+    assert line.gaps() == [(1, 2), (5, 1)] and line.loop.lost == 3
 
 
 def test_a_crystal_is_never_fitted_far_off_and_the_rest_is_warned_of(line):
@@ -251,6 +253,11 @@ def test_samples_are_calibrated_and_a_flagged_block_is_kept(monkeypatch):
     assert (
         list(values) == [2, 4] and line.monitor.invalid is True and line.latch.stop.reason == "amp: overload."
     )
+
+
+def test_one_long_block_does_not_excuse_the_wait_for_the_next(line):
+    line.play([([0], START_S), (range(1, 61), START_S + 0.3)], stop_s=0.5025, error=DeviceError("gone"))
+    assert line.loop.lost == 40
 
 
 def test_a_bug_in_a_driver_is_named_by_its_type(line):
