@@ -353,3 +353,14 @@ def test_results_that_cannot_be_stored_are_reported_as_preliminary(
     run = begin().finish("completed")
     assert write_report(run, run.path.parent / "mine.html").name == "mine.html"
     assert (pages[0].verdict, "preliminary" in pages[0].warnings[0]) == ("fail", True)
+
+
+def test_results_that_could_not_be_sealed_give_no_pass(begin, analysis, pages, monkeypatch):
+    def add_and_fail(*args, add=RunFolder.add_results, **about):
+        add(*args, **about)
+        raise OSError(28, "No space")
+
+    analysis(verdict="pass")
+    monkeypatch.setattr(RunFolder, "add_results", add_and_fail)
+    summary = conclude(begin(), "completed", "")
+    assert (summary["status"], summary["verdict"]) == ("fault", None)
