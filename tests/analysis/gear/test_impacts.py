@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from analysis.gear import life
-from analysis.gear.impacts import struck_gear
+from analysis.gear.impacts import _revolutions, struck_gear
 from analysis.gear.train import Train
 from analysis.signals import Signal
 from tests.analysis.gear.test_findings import RATING, duty
@@ -92,3 +92,15 @@ def test_the_life_left_allows_for_growth():
     assert forecast.hours_left == approx(life.hours_left(duties, RATING, growing=True)[1])
     assert forecast.low[0] < forecast.hours_left[0] < forecast.high[0]
     assert forecast.hours_left[0] < 0.7 * life.hours_left(duties, RATING)[1][0]
+
+
+@pytest.mark.parametrize(("slows", "rests_at"), [(20, 2.5), (0, 1e9)])
+def test_the_angle_goes_on_after_the_last_pulse_as_the_shaft_was_slowing(slows, rests_at):
+    """Three pulses, at 0.1, 1.1 and 2.1 turns. The shaft cannot have passed a fourth, or turned back."""
+    until = np.minimum(TIMES, 10 / slows) if slows else TIMES
+    revs = np.minimum(10 * until - slows * until**2 / 2, rests_at) - 0.1
+    tach = Signal("tach", 5.0 * ((revs % 1 < 0.3) & (revs < 2.5)), "V", RATE_HZ)
+    found = _revolutions(tach, TIMES)
+    assert np.isnan(found[revs < -0.002]).all()
+    assert found[revs > 2] == approx(np.minimum(revs[revs > 2], 3), abs=0.01)
+    assert found[(revs > 0.002) & (revs < 2)] == approx(revs[(revs > 0.002) & (revs < 2)], abs=0.02)
