@@ -128,6 +128,7 @@ class Shift(RuleBasedStateMachine):
         stop, _ = conduct(Session(rig, rig.stand(""), latch), steps, operator, observe)
         self.ended(stop, events)
         self.running = False
+        return {"status": stop.status}
 
     def ended(self, stop, events):
         plant = self.plant
@@ -222,9 +223,9 @@ class Console(Shift):
         self.begin(seed)
         self.messages, self._orders, self._attended, self._keyed_s = [], virtual.SimpleQueue(), False, 0.0
         desk = SimpleNamespace(start=lambda: None, busy=nullcontext(), view=lambda summary: summary)
-        desk.admit = lambda form, rig: nullcontext(form["steps"])
+        desk.admit = lambda form, rig: nullcontext(rig.name and form["steps"])
         for name, twin in {
-            "Desk": lambda *_: desk,
+            "Desk": lambda rig, store, recipes, send: desk,
             "load_rig": lambda path: self._connect(),
             "run_test": lambda steps, test, observer, latch: self.run(steps, test, observer, latch),
         }.items():

@@ -1,7 +1,10 @@
 """The console's back end on virtual time: jog keys, a frozen screen, and answers."""
 
+from contextlib import contextmanager
+
 import pytest
 
+from bench.tui.backend import service
 from tests.bench.engine import sequences
 from tests.bench.engine.plant import NM_PER_DEG
 
@@ -180,3 +183,50 @@ def test_the_rig_is_watched_again_only_when_another_is_chosen(console):
             == [{**about, "devices": ["amplifier", "daq", "drive", "load"]}] * connections
         )
         assert len(told(console, "ready")) == connections
+
+
+def test_each_question_gets_its_own_answer_and_a_stop_ends_the_wait(console):
+    answers = []
+
+    def steps(station):
+        answers.extend(station.ask_yes_no("seen", "Seen?") for _ in range(2))
+        station.show("curve", x=1)
+        try:
+            station.confirm("Go?")
+        finally:
+            answers.append("ended")
+
+    console.send("test", form={"stand": "torsion", "specimen": None, "steps": steps})
+    console.wait(0.5)
+    for answer in (False, True):
+        console.answer(answer, gap_s=0.5)
+    console.press_stop(0.5)
+    assert answers == [False, True, "ended"]
+    assert told(console, "plot") == [{"kind": "plot", "plot": "curve", "data": {"x": 1}}]
+    assert told(console, "result") == [{"kind": "result", "view": {"status": "aborted"}}]
+
+
+def test_trouble_is_told_and_the_rig_is_tried_again_every_two_seconds(console):
+    console.open_and_close("estop", 3.0, gap_s=4.5)
+    assert [message["text"][:23] for message in told(console, "trouble")] == ["daq: the emergency stop"] * 2
+    assert len(told(console, "ready")) == 2
+
+
+def test_the_simulator_lives_until_another_specimen_is_wanted(monkeypatch):
+    log = []
+
+    @contextmanager
+    def open_rig(*about):
+        log.append(about)
+        yield about
+        log.append("ended")
+
+    monkeypatch.setattr(service, "open_rig", open_rig)
+    rigs, first, second = service.Rigs("sim"), ("sim", ["torsion"], None), ("sim", ["torsion"], "prototype")
+    assert [rigs.open("torsion", specimen) for specimen in (None, None, "prototype")] == [
+        first,
+        first,
+        second,
+    ]
+    rigs.close()
+    assert (log, rigs.open("torsion", None)) == ([first, "ended", second, "ended", first], first)

@@ -175,3 +175,15 @@ def test_the_engine_holds_both_actuators_to_their_commands(clock, device, output
     bench = Bench(**safety)
     stop = bench.while_turning(lambda station: setattr(getattr(bench, device), "output", output))
     assert (stop.status, stop.reason[: len(cause)]) == ("fault" if cause else "completed", cause)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_slow_ramp_to_rest_is_no_fault_but_a_small_output_that_stays_is(sign):
+    assert found({0: sign * 50, 1: 0}, lambda t: sign * float(np.interp(t, [1, 6], [50, 0])))[0] is None
+    t, fault = found({0: sign * 3, 1: sign * 0.1}, lambda t: sign * 3)
+    assert (t, "too fast" in fault) == (pytest.approx(2.32, abs=0.04), True)
+
+
+def test_a_device_is_judged_from_its_first_poll():
+    assert found({}, lambda t: 1)[0] == 0
+    assert found({0: 0.1}, lambda t: 2.5)[0] == 0
