@@ -37,7 +37,7 @@ _DEVICES = {
     "background|pickup|tooth": "vibration|pickup",
     "belt": "spindle|speed",
     "oil": "meter",
-    "drive|watchdog": "drive",
+    "drive|watchdog": "drive|speed reached|tach reached",
     "encoder|tach": "daq|angle|tach",
     "motor|shaft": "drive|amplifier|daq",
     "load": "load|brake|supply",

@@ -165,3 +165,14 @@ def test_a_device_that_counts_its_losses_is_never_doubted():
     for number in range(5):
         finder.add(arrival := Arrival(), 1, 0, START_S + number)
         assert arrival == Arrival(0, 0.0, 0)
+
+
+@pytest.mark.parametrize(("rate_hz", "wait_s"), [(200.0, 3.0), (0.5, 8.0)])
+def test_a_lone_late_block_waits_no_longer_than_promised(rate_hz, wait_s):
+    finder = DropoutFinder(Channel("x", "V", rate_hz, crystal=True))
+    finder.add(Arrival(), 1, 0, START_S)
+    finder.add(arrival := Arrival(), 1, 0, late_s := START_S + 1 / rate_hz + 4)
+    finder.decide(late_s + wait_s - 0.01)
+    assert arrival == Arrival()
+    finder.decide(late_s + wait_s + 0.01)
+    assert arrival == Arrival(0, pytest.approx(4, abs=0.002))

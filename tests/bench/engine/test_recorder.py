@@ -417,3 +417,37 @@ def test_a_failure_to_store_stops_the_run(error, reason, freed):
         recorder.close()
     assert latch.stop.status == "fault" and latch.stop.reason.startswith(reason)
     assert ("free" in files.log) == freed
+
+
+@pytest.mark.parametrize("counts_losses", [True, False])
+def test_lateness_is_warned_of_only_where_it_could_hide_a_loss(line, counts_losses):
+    channel = Channel("torque", "N*m", 8.0, crystal=True, counts_losses=counts_losses)
+    line.recorder.begin("r", [Source("amp", channel)], {})
+    for number in range(30):
+        line.now = START_S + number / 8 + 0.3 * (number >= 10)
+        line.recorder.add(chunk(line, number))
+    line.recorder.end("r")
+    line.recorder.write_once()
+    assert line.files.properties()["clock_scale"] == 1 and line.files.pieces[0].properties["tare"] == 0
+    assert bool(line.recorder.warnings) != counts_losses
+
+
+def test_a_recording_of_long_blocks_ends_at_once_and_an_empty_one_stores_nothing(line):
+    line.recorder.begin("r", [Source("amp", GSV), Source("daq", DAQ)], {})
+    line.recorder.add(chunk(line, *range(40)))
+    line.now += 0.2
+    line.recorder.end("r")
+    written = line.recorder.barrier()
+    line.recorder.write_once()
+    assert written.is_set() and len(line.files.pieces) == 1 and not line.recorder.warnings
+
+
+def test_plain_chunks_are_stored_at_once_and_a_loss_before_the_recording_is_not_its_gap(line):
+    line.recorder.begin("r", [Source("amp", GSV)], {})
+    line.recorder.add({"torque": Chunk(np.ones(40), line.now, 3)})
+    line.recorder.add({"torque": Chunk(np.ones(1), line.now)})
+    for _ in range(2):
+        line.recorder.write_once()
+    assert [len(piece.values) for piece in line.files.pieces] == [41]
+    line.recorder._store(last=True)
+    assert not line.gaps()
