@@ -78,6 +78,7 @@ AREAS = {
                 "tests/protocols/bearing/test_validity.py",
                 "tests/protocols/bearing/test_verdict.py",
                 "tests/protocols/bearing/test_trip_rules.py",
+                "tests/protocols/bearing/test_coasting_trip.py",
             ),
         ),
         Group(("analysis/torsion/gaps.py",), ("tests/analysis/torsion/test_gap*.py",)),
