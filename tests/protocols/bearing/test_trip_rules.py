@@ -94,3 +94,11 @@ def test_no_defect_or_crest_factor_is_believed_at_an_unsteady_speed():
     steady, unsteady = tripped(rpm=(591.0, 609.0)), tripped(rpm=(590.0, 609.0))
     assert (steady.diagnosis.defect, steady.diagnosis.rpm, steady.shape.crest_factor) == ("inner", 600, 3)
     assert (unsteady.diagnosis.defect, unsteady.shape) == ("none", None)
+
+
+@pytest.mark.parametrize("confirmed", [[], [{"t_s": 0.25}]])
+@pytest.mark.parametrize(("usual", "came"), [(8.0, True), (8.1, False)])
+def test_half_the_level_for_0_6_s_since_the_start_is_enough(confirmed, usual, came):
+    vibration = Signal("vibration", 4 * (-1.0) ** np.arange(200) * (np.arange(200) >= 50), "m/s", RATE_HZ)
+    notes = {"confirm": confirmed, "drive": [{"t_s": 0.25}], "stop": [{"t_s": 0.85}]}
+    assert cut_short._came_with_start(SimpleNamespace(notes=notes.get), vibration, 0.1, usual) is came
