@@ -22,7 +22,6 @@ _MESH_M_S2, _IMPACT_M_S2, _UNBALANCE_M_S2, _NOISE_M_S2 = 6.0, 6.0, 0.25, 0.5
 _PITCH_ERROR = 0.08
 _RINGING_MESHES = np.arange(4)[:, None]
 _GROWTH_TURNS, _LARGEST = 300.0, 14.0
-_COOLING_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -78,8 +77,7 @@ class GearPair:
     def oil_degc(self, times: Array) -> Array:
         runaway = np.zeros(len(times))
         for start, end in self._faults.spans("oil-overheat"):
-            heat = 200 * np.clip(np.minimum(times, end) - start, 0, 0.5)
-            runaway = np.maximum(runaway, heat * np.exp(-np.maximum(times - end, 0) / _COOLING_S))
+            runaway = np.maximum(runaway, 200 * np.clip(times - start, 0, 0.5) * (times < end))
         return np.asarray(24 + 30 * np.tanh(np.abs(self._turns(times)) / 30_000) + runaway)
 
     def acceleration_m_s2(self, times: Array, housing: Housing, rate_hz: float) -> Array:

@@ -176,3 +176,31 @@ def test_a_lone_late_block_waits_no_longer_than_promised(rate_hz, wait_s):
     assert arrival == Arrival()
     finder.decide(late_s + wait_s + 0.01)
     assert arrival == Arrival(0, pytest.approx(4, abs=0.002))
+
+
+def test_a_rise_that_builds_up_gradually_is_no_gap():
+    assert examine(arrivals(seconds=6, drift=0.006))[0] == []
+
+
+def test_a_large_loss_is_found_although_the_pc_grows_a_little_prompter():
+    blocks = arrivals(seconds=3, losses=[(200, 70)], late=lambda t: 0.006 * ((t > 1) & (t < 2.3)))
+    assert examine(blocks)[:2] == ([(200, 70)], 0.0)
+
+
+def test_two_frames_are_a_gap_among_batches_of_a_slow_sensor():
+    assert examine(arrivals(50.0, losses=[(101, 2)], timer_s=0.04), 50.0)[:2] == ([(101, 2)], 0.0)
+
+
+@pytest.mark.parametrize(("drift", "lost"), [(-0.1, (130, 1)), (-0.1, (330, 1)), (0.1, (330, 40))])
+def test_a_loss_is_counted_at_the_sensors_true_rate(drift, lost):
+    assert examine(arrivals(100.0, 4.2, losses=[lost], drift=drift), 100.0, crystal=False)[:2] == (
+        [lost],
+        0.0,
+    )
+
+
+def test_it_remembers_four_seconds_in_a_few_points():
+    finder = DropoutFinder(Channel("x", "V", 200.0, crystal=True))
+    for numbers, received_s in arrivals():
+        finder.add(Arrival(), len(numbers), 0, received_s)
+    assert 195 <= len(finder._history) <= 202
