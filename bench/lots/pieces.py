@@ -19,7 +19,7 @@ class Trial:
 
     run: Run
     standing: Standing
-    remark: str = ""
+    remark: str
     """Why it is not counted, or why it is counted although the run itself now says otherwise."""
     repeats: list["Trial"] = field(default_factory=list)
     """The earlier tests of the piece that it is a retest of, the nearest first."""
@@ -125,7 +125,7 @@ def _repeated(run: Run, namesakes: list[Run]) -> str | None:
         for other in namesakes
         if (other.origin.sample, other.origin.station, other.origin.rig)
         == (origin.sample, origin.station, origin.rig)
-        and other.origin.started < origin.started
+        and (other.origin.started, other.run_id) < (origin.started, run.run_id)
         and not _overlap(run, other)
     ]
     return max(earlier)[1] if earlier else None
@@ -134,7 +134,7 @@ def _repeated(run: Run, namesakes: list[Run]) -> str | None:
 def _overlap(one: Run, other: Run) -> bool:
     """Both were on a machine at once. An import's times are not those of its test."""
     a, b = one.origin, other.origin
-    return bool(a.rig and b.rig and a.started < (b.ended or "") and b.started < (a.ended or ""))
+    return bool(a.rig and b.rig and a.ended and b.ended and a.started < b.ended and b.started < a.ended)
 
 
 def _leave_out_double(piece: Piece, earlier: Iterable[Piece]) -> None:

@@ -172,7 +172,7 @@ def gather(store: Path, lot: Lot, log: Log) -> list[Run]:
 def _may_be_a_failure_of(lot: Lot, view: Entry) -> bool:
     """For a run whose labels are lost."""
     failed = any(analysis["verdict"] == "fail" for analysis in view["analyses"])
-    return bool(failed or view["unread"]) and view["origin"]["started"][:19] >= lot.created[:19]
+    return bool(failed or view["unread"]) and view["origin"]["started"] >= lot.created
 
 
 def _view(folder: RunFolder, summary: dict[str, Any]) -> Entry:

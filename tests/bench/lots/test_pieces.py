@@ -8,6 +8,7 @@ from threading import Barrier
 import pytest
 
 from analysis.errors import InputError
+from analysis.outcome import Outcome
 from bench import api
 from bench.cli.terminal import Terminal
 from bench.config.recipe import load_recipe
@@ -278,3 +279,38 @@ def test_an_id_stays_held_while_other_pieces_are_tested(delivery):
         inspect(lot, "b", "pass")
         with pytest.raises(TakenError):
             inspect(lot, "a", "pass")
+
+
+def test_real_and_simulated_pieces_are_reserved_apart(delivery):
+    lot = delivery()
+    assert Reservation(lot.state.log.path, False, "L-001", 0).take()
+    assert lot.state.next_sample == "L-002"
+
+
+def test_a_pass_that_is_not_counted_still_makes_the_next_run_a_retest(delivery):
+    lot = delivery()
+    lot.run("a", "pass", insert(100))
+    with pytest.raises(RetestError):
+        inspect(lot, "a", "pass")
+
+
+def test_the_last_of_a_pieces_passes_decides(delivery):
+    lot = delivery(retest="latest")
+    *_, last = lot.runs("a:inconclusive a:pass a:pass")
+    assert (lot.state.sample[0].deciding.run.run_id, lot.left_out) == (last.run_id, [])
+
+
+def test_a_file_that_is_imported_twice_is_one_piece(delivery):
+    lot = delivery(2, 1)
+    for _ in range(2):
+        begin(lot.store, labels("a"), rig={}, started="2020-01-01T00:00:00").finish("completed").add_results(
+            Outcome(verdict="fail")
+        )
+    assert lot.count == ("open", 0, 1)
+
+
+def test_runs_that_only_touch_in_time_do_not_prove_two_parts(delivery):
+    lot = delivery(2)
+    one = lot.run("a", "pass", station="other", minute=-1)
+    end(begin(lot.store, labels("a"), started=one.meta["ended"]), "pass")
+    assert lot.count == ("open", 1, 0)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -12,8 +13,9 @@ from bench.lots import lot as lots
 from bench.lots.criteria import Criteria
 from bench.lots.merge import merge_lots
 from bench.lots.rulings import set_validity
-from bench.lots.tally import refresh, tally_of
+from bench.lots.tally import history, refresh, tally_of
 from bench.store import disk
+from bench.store.store import Store
 
 from .records import begin, damage, insert
 
@@ -332,3 +334,101 @@ def test_a_piece_that_passed_its_retest_keeps_its_place_ahead_of_later_ones(deli
     assert lot.state.to_retest == ["a"]
     lot.runs("b:fail a:pass")
     assert lot.count == ("accept", 1, 0)
+
+
+def test_a_failure_that_was_read_stands_when_a_later_analysis_cannot_be(delivery):
+    lot = delivery()
+    run = lot.run("a", "fail")
+    damage(run.path, run.add_results(Outcome(verdict="pass")).name)
+    assert lot.count == ("reject", 0, 1)
+
+
+def test_a_failure_whose_criteria_are_lost_counts(delivery):
+    lot = delivery()
+    damage(lot.run("a", "fail").path, "run.json")
+    assert lot.count == ("reject", 0, 1)
+
+
+def test_of_analyses_in_one_millisecond_the_last_counts(delivery, monkeypatch):
+    lot = delivery()
+    monkeypatch.setattr("bench.store.folder.now", lambda: "2030-01-01T00:00:00.000+00:00")
+    run = lot.run("a", "pass")
+    assert lot.count == ("accept", 1, 0)
+    run.add_results(Outcome(verdict="inconclusive"))
+    assert lot.state.to_retest == ["a"]
+
+
+def test_a_run_with_no_verdict_gives_its_own_reason(delivery):
+    lot = delivery()
+    run = begin(lot.store, {"lot": "L", "sample": "a"}).finish("aborted", "Stop key")
+    assert (lot.state.trials[0].run.reason, lot.state.to_json()["defective_interval_percent"]) == (
+        "Stop key",
+        None,
+    )
+    damage(run.path, "folder")
+    assert (lot.state.trials[0].run.reason, lot.left_out) == ("", ["it gave no verdict (missing)"])
+
+
+def test_only_a_piece_that_did_not_pass_holds_its_place(delivery):
+    lot = delivery()
+    lot.run("a", "pass")
+    assert lot.state.log.of("sampled") == []
+
+
+def test_the_history_holds_this_suppliers_lots_that_were_begun(delivery):
+    lot = delivery()
+    for name, supplier, simulated in (("M", " ACME", False), ("N", "Other", False), ("O", "Acme", True)):
+        lots.create(lot.store, replace(lot.lot, name=name, supplier=supplier, created=f"2020{name}"))
+        lot.run("a", "pass", labels={"lot": name}, simulated=simulated)
+    (lot.store / "lots" / "x.json").write_text("[]")
+    state = lot.state
+    assert [each.lot.name for each in history(lot.store, state)] == ["M", "L"]
+    assert "x.json is damaged" in state.warnings[0]
+
+
+def test_logging_never_fails_a_run(delivery, monkeypatch):
+    def gone(*_):
+        calls.append(1)
+        raise OSError("The share is gone")
+
+    lot, calls = delivery(), []
+    monkeypatch.setattr("bench.lots.tally.gather", gone)
+    refresh(lot.store, ["L"])
+    assert calls == [1]
+
+
+def test_a_pieces_place_is_the_time_of_its_start_or_its_move(delivery):
+    lot = delivery(2)
+    lot.run("moved", "pass", labels={"lot": "M"}, minute=-9).amend(labels={"lot": "L"}, **SIGNED)
+    lot.run("later", "pass")
+    long = begin(lot.store, {"lot": "L", "sample": "long"}, started="2020-01-01T00:00:00.000+00:00")
+    long.finish("completed", ended="2099-01-01T00:00:00.000+00:00").add_results(Outcome(verdict="pass"))
+    assert [piece.sample for piece in lot.state.sample] == ["long", "moved"]
+
+
+def test_only_the_lots_own_finished_runs_are_logged(delivery):
+    lot = delivery()
+    live = begin(lot.store, {"lot": "L", "sample": "a"})
+    other = begin(lot.store, {"lot": "M", "sample": "b"}, started=lot.lot.created).finish("completed")
+    damage(other.path, "history.jsonl")
+    state = lot.state
+    live.abandon()
+    assert (sorted(piece.sample for piece in state.unresolved), state.log.of("run")) == (["a", "b"], [])
+
+
+def test_a_logged_run_whose_labels_are_lost_is_damaged_and_not_missing(delivery):
+    lot = delivery()
+    run = lot.run("a", "pass", labels={"lot": "M"})
+    run.amend(labels={"lot": "L"}, **SIGNED)
+    assert lot.count == ("accept", 1, 0)
+    (run.path / "history.jsonl").write_bytes(b"#")
+    Store(lot.store).reindex()
+    assert lot.left_out == ["it is not as it was stored (history.jsonl has changed)"]
+
+
+@pytest.mark.parametrize("damaged", [0, 1])
+def test_two_copies_of_a_run_count_once_and_the_sound_one_is_taken(delivery, damaged):
+    lot = delivery(2)
+    path = lot.run("a", "pass").path
+    damage([path, shutil.copytree(path, path.with_name(f"{path.name} copy"))][damaged], "events.jsonl")
+    assert lot.count == ("open", 1, 0)
