@@ -204,3 +204,68 @@ def test_it_remembers_four_seconds_in_a_few_points():
     for numbers, received_s in arrivals():
         finder.add(Arrival(), len(numbers), 0, received_s)
     assert 195 <= len(finder._history) <= 202
+
+
+def exact(offsets_ms, length=1):
+    """Blocks at 200 Hz with no noise, each so much later than its last sample."""
+    return [(range(length), START_S + (n + 1) * length / 200 + ms / 1000) for n, ms in enumerate(offsets_ms)]
+
+
+@pytest.mark.parametrize(("on_floor", "gaps"), [(2, [(22, 44)]), (3, [(20, 4), (27, 40)])])
+def test_a_small_rise_before_a_loss_needs_three_blocks_to_be_a_loss_itself(on_floor, gaps):
+    assert examine(exact([0] * 20 + [20] * on_floor + [220] * 20))[:2] == (gaps, 0.0)
+
+
+@pytest.mark.parametrize(("jitter_ms", "gaps"), [(0.55, [(20, 2)]), (0.7, [])])
+def test_a_rise_of_two_frames_counts_only_on_a_calm_link(jitter_ms, gaps):
+    assert examine(exact([0] * 20 + [10, 10 + jitter_ms] * 10))[0] == gaps
+
+
+@pytest.mark.parametrize(("jitter_ms", "gaps"), [(4.5, [(20, 4)]), (5.5, [])])
+def test_a_rise_must_stand_out_from_the_jitter(jitter_ms, gaps):
+    assert examine(exact([0] * 20 + [20, 20 + jitter_ms] * 10 + [20]))[:2] == (gaps, 0.0)
+
+
+@pytest.mark.parametrize(("length", "uncertainty_s"), [(10, 0.0), (12, 0.1)])
+def test_the_first_block_after_a_loss_bears_the_uncertainty_if_it_is_long(length, uncertainty_s):
+    finder, seen = DropoutFinder(Channel("x", "V", 200.0, crystal=True)), [Arrival() for _ in range(8)]
+    for arrival, (_, received_s) in zip(seen, exact([0] * 4 + [100] * 4, length), strict=True):
+        finder.add(arrival, length, 0, received_s)
+    finder.decide(math.inf)
+    assert seen[4:6] == [Arrival(20, pytest.approx(uncertainty_s, abs=1e-4)), Arrival(0)]
+
+
+def test_a_little_fall_within_the_jitter_or_the_threshold_is_no_backlog():
+    for after in ([22] * 10 + [20] * 10, [44, 48] * 5 + [40, 44] * 5):
+        assert examine(exact([0] * 20 + after))[0] == [(20, after[-2] // 5)]
+
+
+def test_a_backlog_is_given_up_only_from_its_oldest_blocks():
+    finder, seen = DropoutFinder(Channel("x", "V", 200.0, crystal=True)), []
+    for _, received_s in exact([0] * 5 + [400 - 0.4 * n for n in range(700)]):
+        seen.append(arrival := Arrival())
+        finder.add(arrival, 1, 0, received_s)
+    assert (seen[100].lost, seen[200].lost) == (0, None)
+
+
+def test_the_floor_is_the_promptest_block_and_not_the_latest():
+    assert examine(exact([0] * 20 + [2.5] + [5] * 20))[2] > 0
+    assert examine(exact([2, 0, 2, 2] * 5 + [2] * 3 + [400] * 20))[0] == [(23, 80)]
+
+
+@pytest.mark.parametrize("lost", [(1, 160), (637, 160)], ids=["first", "last"])
+@pytest.mark.parametrize("drift", [0.0312, -0.0445])
+def test_the_rate_is_fitted_from_both_sides_of_a_loss(lost, drift):
+    blocks = arrivals(seconds=4, losses=[lost], drift=drift, jitter_s=3e-4)
+    assert examine(blocks, crystal=False)[0] == [lost]
+
+
+def test_a_small_rise_is_accepted_only_after_half_a_second():
+    assert 0.45 < examine(exact([0] * 20 + [10, 11] * 100))[2] < 0.65
+
+
+def test_a_crystals_rate_is_not_refitted_from_its_jitter():
+    finder = DropoutFinder(Channel("x", "V", 200.0, crystal=True))
+    for _, received_s in exact(np.linspace(0, -0.5, 300)):
+        finder.add(Arrival(), 1, 0, received_s)
+    assert finder._slope == 0
