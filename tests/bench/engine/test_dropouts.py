@@ -269,3 +269,12 @@ def test_a_crystals_rate_is_not_refitted_from_its_jitter():
     for _, received_s in exact(np.linspace(0, -0.5, 300)):
         finder.add(Arrival(), 1, 0, received_s)
     assert finder._slope == 0
+
+
+def test_a_late_first_block_does_not_hide_a_loss_just_after_the_rate_was_fitted():
+    assert examine(exact([30] + [0] * 100 + [20] * 20), crystal=False)[0] == [(101, 4)]
+
+
+def test_a_slow_sensors_loss_is_decided_with_its_third_block():
+    gaps, _, longest_s = examine(arrivals(1.0, 12, losses=[(4, 1)]), 1.0)
+    assert gaps == [(4, 1)] and longest_s == pytest.approx(1, abs=0.01)
