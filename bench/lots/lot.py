@@ -55,7 +55,7 @@ def create(store: Path, lot: Lot) -> Path:
         from bench.config.recipe import load_recipe
 
         lot = replace(lot, criteria=Criteria.of_recipe(load_recipe(lot.recipe, lot.settings)))
-    path, content = path_of(store, lot.name), {"format": FORMAT} | plain(asdict(lot))
+    path, content = path_of(store, lot.name), plain(asdict(lot))
     if not publish(path, disk.encode(content | {"checksum": digest(content)}, indent=2)):
         raise InputError(
             f"The lot {lot.name!r} exists already. Go on with `rigbench lot run`, or use another name."

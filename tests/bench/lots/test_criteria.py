@@ -12,6 +12,7 @@ from bench.lots import lot as lots
 from bench.lots.admission import check
 from bench.lots.criteria import Criteria
 from bench.lots.log import Log
+from bench.lots.merge import merge_lots
 from bench.lots.rulings import confirm_criteria
 from bench.lots.tally import tally
 from protocols import catalogue
@@ -317,3 +318,41 @@ def test_the_example_of_format_2_opens_and_decides_from_its_log_alone(tmp_path):
     assert (lot.settings["speed"], lot.criteria.values["required_torque_nm"]) == ("2 rpm", 300)
     assert (state.decision, state.failed, state.simulated, state.log.damaged) == ("reject", 1, True, set())
     assert [change["change"] for change in state.to_json()["changes"]] == ["invalidated in this lot"]
+
+
+def test_a_lot_with_no_recipe_is_not_given_weaker_criteria_by_relabelling(delivery):
+    lot = delivery(recipe=None, criteria=None)
+    lot.run("a", "pass", minute=-1).amend(labels={"lot": "M"})
+    moved = lot.run("b", "pass", insert(100), labels={"lot": "M"}, minute=-9)
+    moved.amend(labels={"lot": "L"}, by="QA", note="Wrong lot")
+    assert lot.count == ("open", 0, 0)
+
+
+def test_format_1_is_in_doubt_if_one_runs_recipe_cannot_be_resolved(old, recipe):
+    path = recipe(315, -5)
+    lot = old(path)
+    lot.run("a", "pass", load_recipe(path))
+    path.write_text('protocol = "torsion"\nrequired_torque_nm = 315\n')
+    lot.run("b", "pass", load_recipe(path))
+    path.with_name("shared.toml").unlink()
+    assert "more than one version" in lot.state.basis.doubt
+
+
+@pytest.mark.parametrize("include", ["", 'include = "shared.toml"\n'])
+def test_format_1_reads_a_recipe_with_one_include_or_none(old, recipe, include):
+    path = recipe(315, -5)
+    path.write_text(f'protocol = "torsion"\n{include}')
+    os.utime(path, (1e9, 1e9))
+    lot = old(path)
+    lot.run("a", "pass", load_recipe(path))
+    assert (lot.count, lot.state.basis.doubt) == (("accept", 1, 0), "")
+
+
+def test_a_lot_of_format_1_merges_with_the_same_plan_in_format_2(old, delivery):
+    ours, theirs = old("insert-torsion"), delivery(store="theirs")
+    assert [each[1] for each in merge_lots(theirs.store, ours.store)] == ["present"]
+
+
+def test_a_list_is_not_a_single_value():
+    one, other = (Criteria("not-installed", "a", {"x": value}) for value in ([1.0], 1.0))
+    assert len(one.differences(other)) == 1

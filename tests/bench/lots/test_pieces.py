@@ -314,3 +314,37 @@ def test_runs_that_only_touch_in_time_do_not_prove_two_parts(delivery):
     one = lot.run("a", "pass", station="other", minute=-1)
     end(begin(lot.store, labels("a"), started=one.meta["ended"]), "pass")
     assert lot.count == ("open", 1, 0)
+
+
+def test_a_run_is_admitted_among_its_own_kind_and_repeats_only_this_stations_fault(delivery):
+    lot = delivery()
+    lot.run("a", "pass", simulated=True)
+    with admit(lot.store, insert(), REAL, labels("a")) as entry:
+        assert entry.labels["retest_of"] is None
+    lot.run("a", None, station="other")
+    with enrol(lot.store, insert(), REAL, labels("a")) as entry:
+        assert (entry.labels, entry.tally.simulated) == (labels("a", **NEW), False)
+    assert check(lot.store, insert(), REAL, labels("a")).labels["retest_of"] is None
+
+
+def test_a_retest_is_of_the_piece_that_counts_and_a_clash_keeps_its_labels(delivery):
+    lot = delivery(2)
+    first, double = lot.run("a", "inconclusive"), lot.run("a", "pass", station="other")
+    with pytest.raises(RetestError):
+        check(lot.store, insert(), REAL, labels("a"))
+    assert check(lot.store, insert(), REAL, labels("a"), retest=True).labels["retest_of"] == first.run_id
+    with enrol(lot.store, insert(), REAL, labels("a")) as entry:
+        assert entry.labels == labels("a", **NEW, same_id_as=double.run_id)
+
+
+def test_an_unresolved_piece_leaves_its_place_to_another(delivery):
+    lot = delivery()
+    lot.run("a", "fail", insert(100))
+    assert check(lot.store, insert(), REAL, labels("b")).warnings == []
+
+
+@pytest.mark.parametrize(("name", "supplier"), [(" ", "Acme"), ("M", " ")])
+def test_a_lot_needs_a_name_and_a_supplier(delivery, name, supplier):
+    lot = delivery()
+    with pytest.raises(InputError, match="a name and a supplier"):
+        lots.create(lot.store, lots.Lot(name, supplier, lot.lot.scheme))

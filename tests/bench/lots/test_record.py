@@ -15,6 +15,7 @@ from bench.lots.merge import merge_lots
 from bench.lots.rulings import set_validity
 from bench.lots.tally import history, refresh, tally_of
 from bench.store import disk
+from bench.store.folder import RunFolder
 from bench.store.store import Store
 
 from .records import begin, damage, insert
@@ -432,3 +433,43 @@ def test_two_copies_of_a_run_count_once_and_the_sound_one_is_taken(delivery, dam
     path = lot.run("a", "pass").path
     damage([path, shutil.copytree(path, path.with_name(f"{path.name} copy"))][damaged], "events.jsonl")
     assert lot.count == ("open", 1, 0)
+
+
+@pytest.mark.parametrize("content", ["{}", "[]", "[" * 100_000, None], ids=["keys", "list", "deep", "folder"])
+def test_whatever_cannot_be_read_in_the_log_prevents_acceptance(delivery, content):
+    lot = delivery()
+    lot.run("a", "pass")
+    path = lot.state.log.path / "run-0.json"
+    path.write_text(content) if content else path.mkdir()
+    assert (lot.count, lot.state.damaged_entries) == (("open", 1, 0), [path.name])
+
+
+def test_a_log_entry_that_is_written_again_is_no_obstacle(delivery):
+    lot = delivery()
+    lot.run("a", "pass")
+    log = lot.state.log
+    damage(log.path, *log.entries)
+    assert lot.count == ("accept", 1, 0)
+
+
+def test_a_merge_under_another_plan_carries_invalidations_and_logs_what_it_brings(delivery):
+    ours, theirs = delivery(store="ours"), delivery(2, store="theirs")
+    theirs.run("a", "fail")
+    set_validity(theirs.store, theirs.lot, "a", valid=False, **SIGNED)
+    unseen = ours.run("b", "fail")
+    list(merge_lots(theirs.store, ours.store))
+    damage(unseen.path, "folder")
+    assert (ours.count, ours.left_out) == (("reject", 0, 1), ["it is marked invalid"])
+
+
+def test_the_latest_analysis_counts_whichever_store_made_it(delivery, monkeypatch):
+    ours, theirs = delivery(store="ours"), delivery(store="theirs")
+    run = ours.run("a", "pass")
+    copy = RunFolder(shutil.copytree(run.path, theirs.store / run.run_id))
+    for year, folder, verdict in ((2031, run, "pass"), (2032, run, "pass"), (2033, copy, "inconclusive")):
+        monkeypatch.setattr("bench.store.folder.now", lambda year=year: f"{year}-01-01T00:00:00.000+00:00")
+        folder.add_results(Outcome(verdict=verdict))
+    monkeypatch.setattr("bench.store.folder.now", lambda: "2034-01-01T00:00:00.000+00:00")
+    run.add_results(Outcome(verdict="pass", reason="Latest"))
+    list(merge_lots(theirs.store, ours.store))
+    assert ours.count == ("accept", 1, 0)
