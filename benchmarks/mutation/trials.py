@@ -100,6 +100,9 @@ class Suite(_Plugin):
             killer = self._fork(tests, fresh, code, swaps)
             if killer is None:
                 return None
+            if killer in tests[1:] and self._fork([killer], fresh, code, swaps) is None:
+                tests = tests[tests.index(killer) + 1 :]  # It failed only for the tests before it.
+                continue
             control = tests[0] if killer == ON_IMPORT else killer
             if (control, fresh) in self._sound or self._fork([control], fresh, None, []) is None:
                 self._sound.add((control, fresh))
