@@ -4,7 +4,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from bench.engine.operator import Prompt
+from bench.engine.station import LiveStation
 from bench.tui.backend import service
+from bench.tui.backend.jog_key import JogKey
 from tests.bench.engine import sequences
 from tests.bench.engine.plant import NM_PER_DEG
 
@@ -230,3 +233,61 @@ def test_the_simulator_lives_until_another_specimen_is_wanted(monkeypatch):
     ]
     rigs.close()
     assert (log, rigs.open("torsion", None)) == ([first, "ended", second, "ended", first], first)
+
+
+def beats(key, clock, count):
+    for _ in range(count):
+        clock.sleep(0.2)
+        key.beat()
+
+
+def test_a_key_confirms_only_an_offer_and_only_while_it_is_down_and_not_cancelled(clock):
+    key, offer = JogKey(), Prompt("offer", "Jog?")
+    assert (key.down, key.cancelled) == (None, True)
+    beats(key, clock, 7)
+    key.press((1, "slow"))
+    assert (key.ask(offer), key.ask(Prompt("confirm", "Go on?"))) == (True, False)
+    clock.sleep(0.61)
+    assert not key.ask(offer)
+    key.press((1, "slow"))
+    assert key.ask(offer)
+    key.cancel()
+    assert not key.ask(offer)
+
+
+@pytest.mark.parametrize(("count", "new"), [(5, False), (6, False), (7, True)])
+def test_a_key_that_may_have_been_down_since_before_the_back_end_began_is_no_press(clock, count, new):
+    key = JogKey()
+    key.cancel()
+    beats(key, clock, count)
+    key.press((1, "slow"))
+    assert key.cancelled != new
+
+
+@pytest.mark.parametrize(("count", "new"), [(5, False), (6, True)])
+def test_a_release_takes_six_heartbeats(clock, count, new):
+    key = JogKey()
+    beats(key, clock, 7)
+    key.press((1, "slow"))
+    key.cancel()
+    beats(key, clock, count)
+    key.press((1, "slow"))
+    assert key.cancelled != new
+
+
+def test_a_key_that_repeats_late_jogs_on(console):
+    console.hold_key(1, "slow", 0.99, 3.0, gap_s=1.3)
+    assert (console.plant.drive.demand, console.plant.counts["motion commands"]) == (SLOW_RPM, 2)
+
+
+@pytest.mark.parametrize("meanwhile", ["cancel", "other key"])
+def test_a_jog_that_waited_for_a_coasting_shaft_needs_its_key_still(console, monkeypatch, meanwhile):
+    def coast(station):
+        console.service._key.cancel() if meanwhile == "cancel" else console.service._key.press((1, "fast"))
+        monkeypatch.undo()
+        return True
+
+    monkeypatch.setattr(LiveStation, "await_standstill", coast)
+    console.hold_key(1, "slow", 0.5, 0.1, gap_s=0.1)
+    assert console.plant.drive.demand == (0 if meanwhile == "cancel" else FAST_RPM)
+    assert said(console)[0] == "No jog: the shaft had not come to rest."
