@@ -76,10 +76,10 @@ def test_a_campaign_trips_keeps_the_seconds_before_and_resumes(tmp_path):
     assert results["hours_left_low"] < results["hours_left"] < results["hours_left_high"]
 
 
-def test_a_pit_that_trips_the_limit_fails_the_gears_before_any_survey(tmp_path):
-    limits = {"limits.vibration_in": {"min": "-16 m/s^2", "max": "16 m/s^2"}, "settle": "5 s"}
-    with simulated(tmp_path, "gear", specimen="pit-pinion-12") as (_, rig):
-        done = run("gear-endurance", rig, tmp_path, limits)
+def test_a_broken_tooth_that_trips_the_limit_fails_the_gears_before_any_survey(tmp_path):
+    with simulated(tmp_path, "gear", faults={"tooth-break": 1.5}) as (simulator, rig):
+        simulator.stands["gear"].motor.stop_s = 0.6  # Its impact must come again as the shaft slows down.
+        done = run("gear-endurance", rig, tmp_path, {"settle": "5 s"})
     assert (done["status"], done["verdict"]) == ("aborted", "fail")
     assert "every turn of shaft 1" in done["reason"]
 
