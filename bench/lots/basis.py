@@ -1,17 +1,17 @@
 """Which criteria a lot is judged by: its own, its first run's, or those migrated from format 1."""
 
 import tempfile
+import tomllib
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from analysis import units
 from analysis.errors import InputError
 from bench.lots.criteria import Criteria
 from bench.lots.log import Entry, Log
 from bench.lots.lot import Lot
 from bench.lots.runs import Run
-from bench.text import utc_text
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def basis_of(lot: Lot, runs: list[Run], log: Log) -> Basis:
     judged = [run for run in runs if run.verdict and run.criteria and not run.invalidated]
     if not lot.recipe:
         return _of_first_run(lot, judged)
-    if not log.of("migrated") and (found := _migrate(lot, lot.recipe, judged)).criteria:
+    if not log.of("migrated") and (found := _migrate(lot.recipe, judged)).criteria:
         log.note("migrated", **asdict(found))
     if not (migrated := log.of("migrated")):
         return Basis(None, f"{lot.recipe}, which cannot be read", _UNKNOWN if judged else "")
@@ -61,8 +61,11 @@ def _of_first_run(lot: Lot, judged: list[Run]) -> Basis:
     return Basis(criteria, f"those of its first run, {first.run_id}", doubt)
 
 
-def _migrate(lot: Lot, recipe: str, judged: list[Run]) -> Basis:
-    """Format 1 holds only the recipe's name. Each run holds its text, which no `--set` has changed."""
+def _migrate(recipe: str, judged: list[Run]) -> Basis:
+    """Format 1 holds only the recipe's name. Each run holds its text, which no `--set` has changed.
+
+    No file's date is used, since a copy changes it.
+    """
     from bench.config.recipe import load_recipe
     from protocols import catalogue
 
@@ -72,16 +75,17 @@ def _migrate(lot: Lot, recipe: str, judged: list[Run]) -> Basis:
     named = [run for run in judged if run.folder and run.criteria and run.criteria.recipe == path.stem]
     texts = dict.fromkeys(run.folder.meta.get("recipe", {}).get("text") for run in named if run.folder)
     versions = [_as_written(text, path) for text in texts if text]
-    source = f"{path.stem}, as the lot's first run recorded it" if any(versions) else f"{path}, read later"
-    edited = ""
+    source = f"{path}, read later; an edit since the lot was opened would not show"
+    if any(versions):
+        source = f"{path.stem}, as the lot's first run recorded it; an earlier edit would not show"
     with suppress(InputError, OSError):
-        today = load_recipe(path)
-        versions.append(Criteria.of_recipe(today))
-        edited = _edited([path, *_includes(today.document.table, path)], lot, named)
+        versions.append(Criteria.of_recipe(load_recipe(path)))
     criteria = next(filter(None, versions), None)
     if any(not (criteria and version) or criteria.differences(version) for version in versions):
         return Basis(criteria, source, f"there is more than one version of {path.name}")
-    return Basis(criteria, source, edited)
+    if criteria and any(_differs_in_included(run, criteria) for run in named):
+        return Basis(criteria, source, f"its runs differ from the files that {path.name} includes")
+    return Basis(criteria, source)
 
 
 def _as_written(text: str, path: Path) -> Criteria | None:
@@ -101,10 +105,12 @@ def _includes(table: Entry, recipe: Path) -> list[Path]:
     return [recipe.parent / str(name) for name in (names if isinstance(names, list) else [names])]
 
 
-def _edited(files: list[Path], lot: Lot, runs: list[Run]) -> str:
-    """A file that was saved after the last run, with no change to its criteria, was only copied."""
-    for path in files:
-        saved = utc_text(datetime.fromtimestamp(path.stat().st_mtime, UTC))
-        if saved > lot.created and (not runs or saved < runs[-1].origin.started):
-            return f"{path.name} was saved after the lot was opened"
-    return ""
+def _differs_in_included(run: Run, criteria: Criteria) -> bool:
+    """No run holds an included file's text, so there an edit cannot be told from a `--set`."""
+    text = run.folder.meta.get("recipe", {}).get("text") if run.folder else None
+    table = tomllib.loads(text or "")
+    if not (table.get("include") and run.criteria):
+        return False
+    written = {name for name, value in table.items() if not isinstance(value, dict)}
+    own = [key for key in criteria.values or {} if written & {key, units.split(key)[0]}]
+    return bool(replace(criteria, not_criteria=(*criteria.not_criteria, *own)).differences(run.criteria))

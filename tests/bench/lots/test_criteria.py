@@ -213,8 +213,7 @@ def test_format_1_takes_a_file_from_its_runs_without_their_settings(old, recipe,
 @pytest.mark.parametrize(
     ("case", "doubt"),
     [
-        ("edited before", "mine.toml was saved after the lot was opened"),
-        ("include edited", "shared.toml was saved after the lot was opened"),
+        ("include edited", "its runs differ from the files that mine.toml includes"),
         ("edited back", "there is more than one version of mine.toml"),
         ("edited between", "there is more than one version of mine.toml"),
         ("include gone", "its recipe cannot be read"),
@@ -230,6 +229,8 @@ def test_format_1_is_not_accepted_while_its_criteria_are_in_doubt(old, recipe, c
     if case == "edited between":
         lot.run("b", "pass", load_recipe(path))
         path.unlink()
+    if case == "include edited":
+        recipe(50, 9, "shared.toml")
     if case == "include gone":
         path.with_name("shared.toml").unlink()
     state = lot.state
@@ -248,11 +249,18 @@ def test_format_1_is_not_accepted_while_its_criteria_are_in_doubt(old, recipe, c
     ]
 
 
-@pytest.mark.parametrize(("minute", "doubt"), [(-5, False), (1, True)])
-def test_format_1_with_no_runs_trusts_only_a_file_from_before_it_was_opened(old, recipe, minute, doubt):
-    path = recipe(315, minute)
-    basis = old(path).state.basis
-    assert (bool(basis.doubt), basis.criteria, basis.source) == (doubt, of(path), f"{path}, read later")
+@pytest.mark.parametrize("minute", [-5, 0.5, 9])
+@pytest.mark.parametrize("name", ["mine.toml", "shared.toml"])
+@pytest.mark.parametrize("tested", [False, True])
+def test_format_1_does_not_depend_on_a_files_date_which_a_copy_changes(old, recipe, minute, name, tested):
+    path = recipe(315, -5)
+    lot = old(path)
+    if tested:
+        lot.run("a", "pass", load_recipe(path))
+    recipe(315, minute, name)
+    state = lot.state
+    assert (state.decision, state.basis.doubt) == ("accept" if tested else "open", "")
+    assert (state.basis.criteria, state.basis.source[-14:]) == (of(path), "would not show")
 
 
 def test_format_1_whose_file_has_moved_goes_on_with_one_of_the_same_name(old, recipe, tmp_path):
