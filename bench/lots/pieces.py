@@ -72,6 +72,7 @@ def pieces_of(runs: list[Run], lot: Lot, criteria: Criteria | None) -> list[Piec
     for first, piece in by_first.items():
         same = (pieces.get(other.run_id) for other in namesakes[first.run.run_id])
         _leave_out_double(piece, filter(None, same))
+        _leave_out_renamed(piece)
         if lot.retest == "latest":
             _supersede(piece)
         pieces[first.run.run_id] = piece
@@ -148,6 +149,15 @@ def _leave_out_double(piece: Piece, earlier: Iterable[Piece]) -> None:
             for trial in piece.having("pass"):
                 trial.standing = None
                 trial.remark = f"it has the ID of the run {first.run_id}, and is not marked as its retest"
+
+
+def _leave_out_renamed(piece: Piece) -> None:
+    """A pass must not clear the earlier test of a piece that now has another ID."""
+    for passed in piece.having("pass"):
+        for trial in passed.repeats:
+            if trial.standing not in (None, "pass") and trial.run.sample != passed.run.sample:
+                passed.standing = None
+                passed.remark = f"it is a retest of the run {trial.run.run_id}, which has another ID"
 
 
 def _supersede(piece: Piece) -> None:

@@ -348,3 +348,16 @@ def test_a_lot_needs_a_name_and_a_supplier(delivery, name, supplier):
     lot = delivery()
     with pytest.raises(InputError, match="a name and a supplier"):
         lots.create(lot.store, lots.Lot(name, supplier, lot.lot.scheme))
+
+
+@pytest.mark.parametrize(("first", "count"), [("fail", ("reject", 0, 1)), ("inconclusive", ("open", 0, 0))])
+@pytest.mark.parametrize("signature", [{}, {"by": "QA", "note": "Another part"}])
+def test_a_retest_that_proves_to_be_of_another_piece_clears_nothing(delivery, first, count, signature):
+    lot = delivery(retest="latest")
+    inspect(lot, "a", first)
+    retest = inspect(lot, "a", "pass", retest=True)
+    assert lot.count == ("accept", 1, 0)
+    retest.amend(labels={"sample": "b"}, **signature)
+    assert lot.count == count
+    retest.amend(labels={"sample": "a"}, **signature)
+    assert lot.count == ("accept", 1, 0)
