@@ -1,12 +1,11 @@
 """Other stations' stores copied into this one. Nothing is overwritten, and merging twice changes nothing."""
 
-import heapq
 import json
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from analysis.errors import InputError
 from bench.errors import explain
@@ -14,7 +13,7 @@ from bench.lots.lot import FOLDER as LOTS
 from bench.lots.merge import merge_lots
 from bench.lots.tally import refresh
 from bench.store import disk
-from bench.store.changes import verdict_text
+from bench.store.changes import joined, verdict_text
 from bench.store.folder import RunFolder, now
 from bench.store.identity import signature
 from bench.store.names import EVENTS, META, PENDING, REPORT, SIGNALS
@@ -119,7 +118,7 @@ def _update(ours: RunFolder, theirs: RunFolder, signed: Mapping[str, str]) -> bo
         new += [counting] if counting != new[-1] else []  # The last file counts, so it is repeated.
         text += f"; {verdict_text(ours.results())} → {verdict_text(json.loads(counting))}"
     record = [{"time": now(), **signed, "note": "", "merged": text}] if new or amendments else []
-    ours.adopt(new, [*_joined(history, other), *record])
+    ours.adopt(new, [*joined(history, other), *record])
     _renew_report(ours)
     return True
 
@@ -131,13 +130,6 @@ def _counting(ours: Sequence[bytes], theirs: Sequence[bytes]) -> bytes:
     if theirs[-1] in ours and ours[-1] not in theirs:
         return ours[-1]
     return max(ours[-1], theirs[-1], key=lambda content: (json.loads(content).get("analysed", ""), content))
-
-
-def _joined(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each history keeps its order. Clocks only interleave what was added since the two parted."""
-    parted = max((place for place, entry in enumerate(ours, 1) if entry in theirs), default=0)
-    new = [entry for entry in theirs if entry not in ours]
-    return [*ours[:parted], *heapq.merge(ours[parted:], new, key=lambda entry: entry.get("time", ""))]
 
 
 def _renew_report(run: RunFolder) -> None:

@@ -34,9 +34,9 @@ class Log:
             self.damaged.add(path.name)
 
     def of(self, kind: Kind) -> list[Entry]:
-        """Those that a person signed come oldest first."""
+        """Those that a person signed come in the order in which they were signed, for each run."""
         found = (entry for entry in self.entries.values() if entry["kind"] == kind)
-        return sorted(found, key=lambda entry: entry.get("time", ""))
+        return sorted(found, key=lambda entry: (entry.get("number", 0), entry.get("time", "")))
 
     def note(self, kind: Kind, **content: Any) -> None:
         """For what can be worked out again: in a read-only store it lasts only as long as this object."""
@@ -44,11 +44,13 @@ class Log:
             self.add({"kind": kind, **content})
 
     def sign(self, kind: Kind, by: str, note: str, **content: Any) -> None:
-        """A person's decision."""
+        """A person's decision. Its number puts it after those that it overrules, whatever the clocks say."""
         if not (by.strip() and note.strip()):
             raise InputError("Give your name with --operator, and the reason with --note.")
+        earlier = (entry for entry in self.of(kind) if entry.get("run_id") == content.get("run_id"))
+        number = 1 + max((entry.get("number", 0) for entry in earlier), default=0)
         try:
-            self.add({"kind": kind, "time": now(), "by": by, "note": note, **content})
+            self.add({"kind": kind, "number": number, "time": now(), "by": by, "note": note, **content})
         except OSError as error:
             raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from error
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from analysis.outcome import Verdict
 from bench.lots.criteria import Criteria
 from bench.lots.log import Entry, Log, digest
 from bench.lots.lot import Lot
-from bench.store.changes import changes
+from bench.store.changes import changes, joined
 from bench.store.folder import RunFolder
 from bench.store.names import HISTORY, META
 from bench.store.store import Store
@@ -74,9 +74,11 @@ class Run:
         return self._joined("changes")
 
     def _joined(self, key: str) -> list[Entry]:
+        """In the order in which they were recorded, which the PCs' clocks need not show."""
         fullest_first = sorted((view[key] for view in self.views), key=len, reverse=True)
-        once = {digest(entry): entry for entries in fullest_first for entry in entries}
-        return sorted(once.values(), key=lambda entry: entry["time"])
+        # A merge repeats the analysis that counts, so an entry has the place of its last copy.
+        once = {digest(entry): entry for entry in reversed(reduce(joined, fullest_first))}
+        return list(once.values())[::-1]
 
     @property
     def verdict(self) -> Verdict | None:

@@ -1,5 +1,6 @@
 """What has been done to a run since its first analysis, in words: who, when, what and why."""
 
+import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -25,6 +26,13 @@ def changes(history: Sequence[Mapping[str, Any]], analyses: Sequence[Mapping[str
             text = f"analysed again ({after['file']}): {verdict_text(before)} → {verdict_text(after)}"
             found.append(_signed(after["analysed"], after, text))
     return sorted(found, key=lambda change: change.time)
+
+
+def joined(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each history keeps its order. Clocks only interleave what was added since the two parted."""
+    parted = max((place for place, entry in enumerate(ours, 1) if entry in theirs), default=0)
+    new = [entry for entry in theirs if entry not in ours]
+    return [*ours[:parted], *heapq.merge(ours[parted:], new, key=lambda entry: entry.get("time", ""))]
 
 
 def verdict_text(analysis: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
@@ -62,9 +62,7 @@ class RunFolder(SealedFolder):
             return cls(path)
         except InputError as error:
             newer = str(error) if isinstance(error, reading.NewerFormatError) else None
-        unknown = {"run_id": path.name, "protocol": "unknown", "simulated": False, "started": now()}
-        with suppress(OSError):
-            unknown["started"] = utc_text(datetime.fromtimestamp(path.stat().st_mtime, UTC))
+        unknown = {"run_id": path.name, "protocol": "unknown", "simulated": False, "started": _begun(path)}
         run = cls(path, {**unknown, **reading.salvage_meta(path / META), "status": "completed"})
         run.meta |= run._copied_meta(run._faults(quick=True))
         run._unreadable, run._refusal = True, newer
@@ -360,6 +358,15 @@ class RunFolder(SealedFolder):
 
     def _readable(self) -> Iterator[dict[str, Any]]:
         return filter(None, map(reading.read_analysis, self.result_files()))
+
+
+def _begun(folder: Path) -> str:
+    """The end of the second that a run's ID names. The folder's own date changes with every copy."""
+    with suppress(ValueError, OverflowError):
+        return utc_text(datetime.strptime(folder.name[:15], "%Y%m%d-%H%M%S") + timedelta(milliseconds=999))
+    with suppress(OSError):
+        return utc_text(datetime.fromtimestamp(folder.stat().st_mtime, UTC))
+    return now()
 
 
 def _number(name: str) -> int:

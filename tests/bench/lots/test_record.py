@@ -1,6 +1,7 @@
 """A failure stands, a pass must be sound, and the lot says what it rests on."""
 
 import json
+import os
 import shutil
 from dataclasses import replace
 
@@ -473,3 +474,43 @@ def test_the_latest_analysis_counts_whichever_store_made_it(delivery, monkeypatc
     run.add_results(Outcome(verdict="pass", reason="Latest"))
     list(merge_lots(theirs.store, ours.store))
     assert ours.count == ("accept", 1, 0)
+
+
+def at(monkeypatch, year):
+    """Sets the clock of the PC that makes the next changes."""
+    for module in ("bench.store.folder", "bench.lots.log"):
+        monkeypatch.setattr(f"{module}.now", lambda: f"{year}-01-01T00:00:00.000+00:00")
+
+
+@pytest.mark.parametrize("where", ["run", "lot"])
+def test_a_failure_is_valid_again_even_by_a_clock_that_is_behind(delivery, monkeypatch, where):
+    lot = delivery()
+    failed, _ = lot.runs("a:fail b:pass")
+    for year, valid, decision in ((2033, False, "accept"), (2032, True, "reject"), (2031, False, "accept")):
+        at(monkeypatch, year)
+        if where == "run":
+            failed.amend(valid=valid, **SIGNED)
+        else:
+            set_validity(lot.store, lot.lot, "a", valid=valid, **SIGNED)
+        assert lot.state.decision == decision
+
+
+def test_the_last_analysis_counts_even_by_a_clock_that_is_behind(delivery, monkeypatch):
+    lot = delivery()
+    run, _ = lot.runs("a:pass b:pass")
+    assert lot.count == ("accept", 1, 0)
+    at(monkeypatch, 2001)
+    run.add_results(Outcome(verdict="inconclusive"))
+    assert (lot.state.decision, lot.state.to_retest) == ("open", ["a"])
+
+
+@pytest.mark.parametrize(("year", "decision"), [(2001, "accept"), (2099, "open")])
+@pytest.mark.parametrize("copied_s", [1e9, 4e9])
+def test_a_run_that_lost_its_record_is_dated_by_its_id_and_not_by_a_copy(delivery, year, decision, copied_s):
+    lot = delivery()
+    lot.run("a", "pass", minute=60 * 24 * 365 * 99)
+    lost = lot.store / f"{year}0101-120000-x-0123abcd"
+    lost.mkdir()
+    (lost / "run.json").write_bytes(b"#")
+    os.utime(lost, (copied_s, copied_s))
+    assert lot.state.decision == decision
