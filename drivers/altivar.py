@@ -92,11 +92,14 @@ class Altivar(Vfd):
         self._check_top_frequency(self._bus.read(self.settings.top_frequency_register)[0] / 10, "HSP")
 
     def _run(self, hz: float) -> None:
-        self._bus.write(_SETPOINT, self._steps(hz, 120 / self.settings.motor_poles))
+        self._change_speed(hz)
         if self._bus.read(_STATUS)[0] & _STATE_MASK not in (_ON, _ENABLED):
             self._step(_SHUT_DOWN, _READY)
             self._step(_SWITCH_ON, _ON)
         self._bus.write(_CONTROL, _ENABLE)
+
+    def _change_speed(self, hz: float) -> None:
+        self._bus.write(_SETPOINT, self._steps(hz, 120 / self.settings.motor_poles))
 
     def _step(self, command: int, state: int) -> None:
         self._bus.write(_CONTROL, command)

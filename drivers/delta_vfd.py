@@ -58,6 +58,7 @@ class DeltaVfd(Vfd):
     def __init__(self, settings: DeltaSettings) -> None:
         super().__init__(settings)
         self.settings = settings
+        self._reverse = False
 
     def _identify(self) -> Mapping[str, str]:
         register, step_s = _STOP_RAMP[self.settings.model]
@@ -101,8 +102,18 @@ class DeltaVfd(Vfd):
         self._check_top_frequency(self._bus.read(self.settings.top_frequency_register)[0] / 100, "01-00")
 
     def _run(self, hz: float) -> None:
+        self._write_setpoint(hz)
+        self._reverse = hz < 0
+        self._bus.write(_COMMAND, _REVERSE if self._reverse else _FORWARD)
+
+    def _change_speed(self, hz: float) -> None:
+        if (hz < 0) == self._reverse:
+            self._write_setpoint(hz)
+        else:
+            super()._change_speed(hz)
+
+    def _write_setpoint(self, hz: float) -> None:
         self._bus.write(_SETPOINT, abs(self._steps(hz, 100)))
-        self._bus.write(_COMMAND, _REVERSE if hz < 0 else _FORWARD)
 
     def _halt(self) -> None:
         self._bus.write(_COMMAND, _STOP, at_once=True)

@@ -44,7 +44,7 @@ class Vfd(ABC):
         self._vfd = settings
         self._bus = Modbus(settings)
         self._rpm_per_hz = settings.top_speed_rpm / settings.top_frequency_hz * (-1 if settings.invert else 1)
-        self._turning = False
+        self._turning = self._seen_running = False
         self._powered_s = 0.0
 
     @property
@@ -93,20 +93,22 @@ class Vfd(ABC):
             raise DeviceError(
                 f"{speed_rpm:g} rpm is beyond the drive's {self.max_rpm:g} rpm", "Ask for less."
             )
-        self._run(speed_rpm / self._rpm_per_hz)
-        self._turning, self._powered_s = speed_rpm != 0, time.perf_counter()
+        hz = speed_rpm / self._rpm_per_hz
+        if self._turning:
+            self._change_speed(hz)
+        else:
+            self._run(hz)
+            self._powered_s, self._seen_running = time.perf_counter(), False
+        self._turning = speed_rpm != 0
 
     def poll(self) -> Status:
         asked_s, state = time.perf_counter(), self._state()
         if state.trip and (self._turning or not state.bus_timeout):
             raise _tripped(state)
         if state.powered:
-            self._powered_s = asked_s
+            self._powered_s, self._seen_running = asked_s, True
         elif self._turning and asked_s - self._powered_s > _START_GRACE_S:
-            raise StoppedItselfError(
-                "The drive is not running, although it was told to",
-                "Look at its display, its enable input and the emergency stop.",
-            )
+            raise _not_running()
         details = {
             "current_a": state.current_a,
             "frequency_hz": state.output_hz,
@@ -117,6 +119,15 @@ class Vfd(ABC):
     def stop(self) -> None:
         self._turning = False
         self._halt()
+
+    def _change_speed(self, hz: float) -> None:
+        """A second run command would undo a stop at the keypad or by a wired emergency stop.
+
+        So a drive sends only its set-point where that will do. This is for where it will not.
+        """
+        if not self.poll().active and self._seen_running:
+            raise _not_running()
+        self._run(hz)
 
     def _steps(self, hz: float, steps_per_hz: float) -> int:
         steps = round(hz * steps_per_hz)
@@ -161,6 +172,13 @@ class Vfd(ABC):
 
     @abstractmethod
     def _reset(self) -> None: ...
+
+
+def _not_running() -> DeviceError:
+    return StoppedItselfError(
+        "The drive is not running, although it was told to",
+        "Look at its display, its enable input and the emergency stop.",
+    )
 
 
 def _tripped(state: State) -> DeviceError:

@@ -121,6 +121,34 @@ def test_no_other_trip_is_ever_reset(kind):
     assert emulator.trip
 
 
+@both
+@pytest.mark.parametrize("rpm", [60.0, -60.0])
+def test_a_change_of_speed_does_not_restart_a_drive_that_was_stopped_at_the_machine(kind, rpm):
+    """As in a run-up, which sets a new speed many times a second."""
+    emulator = emulate(kind)
+    with wired(emulator) as drive:
+        drive.open()
+        drive.turn(50.0)
+        assert drive.poll().active
+        emulator.stop_unasked()
+        until(lambda: not emulator.motor.powered)
+        with pytest.raises(DeviceError, match="not running"):
+            for _ in range(40):
+                drive.turn(rpm)
+                assert not emulator.motor.powered
+                drive.poll()
+                time.sleep(0.02)
+
+
+@both
+def test_a_running_drive_follows_each_change_of_speed(kind):
+    with wired(emulate(kind)) as drive:
+        drive.open()
+        for rpm in (30.0, 60.0, -20.0, -50.0, 10.0):
+            drive.turn(rpm)
+            until(lambda rpm=rpm: drive.poll().output == pytest.approx(rpm))
+
+
 def test_a_stop_at_the_keypad_is_noticed():
     emulator = emulate(DeltaEmulator, model="MS300")
     with wired(emulator) as drive:
