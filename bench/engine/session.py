@@ -113,7 +113,11 @@ class Session:
         role, top = ("drive", device.max_rpm) if isinstance(device, Drive) else ("load", device.max_level)
         if role == "drive":
             self._top_rpm, tolerance = top, safety.feedback_tolerance_percent / 100
-            self._feedback = feedback_check(feedback, safety.stall_s, top, tolerance) if feedback else None
+            if feedback:
+                # An extensometer falls behind the drive as if the motor slipped without bound.
+                on_specimen = self.stand.machine.extensometer and feedback.channel.kind == "position"
+                slip_of = math.inf if on_specimen else top
+                self._feedback = feedback_check(feedback, safety.stall_s, slip_of, tolerance)
         unit, limit = self.stand.units[role], self.stand.limits[role]
         tracking = Tracking(unit, top, limit, safety.output_tolerance_percent / 100, signed=role == "drive")
         loop = ActuatorLoop(name, device, self.latch, self.supervise, safety.watchdog_s, tracking)
@@ -149,8 +153,8 @@ class Session:
             self._check_console()
         self._supervised_s = max(self._supervised_s, now)
         if loop and loop.is_drive and self._feedback:
-            wrong = self._feedback(now, loop.status.output if loop.demand * loop.status.output > 0 else 0.0)
-            if wrong:
+            rpm = loop.status.output if loop.demand * loop.status.output > 0 else 0.0
+            if wrong := self._feedback(now, rpm, loop.demand):
                 self.latch.fault(loop.name, wrong)
 
     def _check_deadlines(self, now: float) -> None:

@@ -249,9 +249,9 @@ def test_a_check_that_comes_twice_for_one_block_counts_it_once():
     check = feedback_check(monitor, 0.4)
     assert check(0, 1) is None
     for t in (0.0, 0.2, 0.3):
-        monitor.latest = SimpleNamespace(received_s=t, values=[0.0])
-        assert [check(t, 1), check(t + 1, 1)] == [None, None]
-    monitor.latest = SimpleNamespace(received_s=0.4, values=[0.0])
+        monitor.latest, monitor.sampled_s = SimpleNamespace(received_s=t, values=[0.0]), t
+        assert [check(t, 1), check(t + 0.09, 1)] == [None, None]
+    monitor.latest, monitor.sampled_s = SimpleNamespace(received_s=0.4, values=[0.0]), 0.4
     assert "stalled" in check(0.4, 1)
 
 
@@ -270,7 +270,7 @@ def test_a_shaft_that_catches_for_a_moment_now_and_then_has_no_wrong_scale():
 
 @pytest.mark.parametrize(("dead_s", "fault"), [(0.095, False), (0.105, True)])
 def test_a_tachometer_that_is_dead_for_a_tenth_of_a_second_before_a_halt_spoils_the_run(dead_s, fault):
-    monitor = SimpleNamespace(device="daq", channel=TACH, delivered_s=np.inf)
+    monitor = SimpleNamespace(device="daq", channel=TACH)
     check, said = feedback_check(monitor, 0.4), []
     for t, rpm, reading in (
         (5, 6e3, 6e3),
@@ -281,6 +281,7 @@ def test_a_tachometer_that_is_dead_for_a_tenth_of_a_second_before_a_halt_spoils_
         (6.35, 0, 0),
     ):
         monitor.reading = lambda reading=reading: reading
+        monitor.delivered_s = monitor.sampled_s = t
         said.append(bool(check(t, rpm)))
     assert said == [False, False, fault, False, False, False]
 
@@ -323,3 +324,15 @@ def test_a_tachometer_has_no_offset_to_allow_for(clock):
     bench.sensor.rpm, bench.sensor.coast_rpm_s, bench.drive.max_rpm = 600, 0.0, 1e6
     bench.run(lambda station: station.wait(1))
     assert bench.noted("live")[-1]["turning"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "scale", "cause"), [(ANGLE, 0.4, ""), (ANGLE, 2.5, "2.5 times"), (SPEED, 0.4, "0.4 times")]
+)
+def test_an_extensometer_may_move_less_than_the_drive(clock, channel, scale, cause):
+    bench = spinning(channel)
+    bench.sensor.scale = scale
+    bench.stand = replace(bench.stand, machine=Machine(feedback=channel.name, extensometer=True))
+    stop = bench.run(spin)
+    assert cause in stop.reason
+    assert (stop.status, bench.warnings) == ("fault" if cause else "completed", [])
