@@ -101,7 +101,7 @@ class Recorder:
                 tracks[name].add(chunks[name])
 
     def _end(self, name: str, at_s: float) -> None:
-        for track in self._open[name].values():
+        for track in self._open.get(name, {}).values():  # One with no channels has closed already.
             track.end(at_s)
 
     def _await_tracks(self, written: threading.Event) -> None:

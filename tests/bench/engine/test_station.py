@@ -436,3 +436,16 @@ def test_a_protocol_that_waits_for_a_device_is_told_of_a_stop(clock):
 
     bench.while_turning(mischief)
     assert told == [[]]
+
+
+def test_a_recording_of_no_channels_is_harmless(clock):
+    """As on a machine that is worked by hand, which has no sensors."""
+    bench = Bench()
+    bench.stand.devices.clear()
+
+    def steps(station):
+        with station.recording():
+            station.wait(0.3)
+        station.wait(0.3)
+
+    assert bench.run(steps).reason == ""
