@@ -106,20 +106,22 @@ def test_a_ctrl_c_that_an_import_swallowed_still_stops_the_run(monkeypatch):
 @pytest.mark.parametrize(("turning", "found_s"), [(True, None), (False, pytest.approx(1.55, abs=0.06))])
 def test_a_slow_ramp_with_one_pulse_a_turn_is_no_stall(turning, found_s):
     """At 5 rev/s², the shaft has made 2.5 t² turns: three at 1.10 s, and six at 1.55 s."""
-    monitor = SimpleNamespace(device="daq", channel=Channel("tach", "V", 1e4, "pulses"), delivered_s=np.inf)
+    monitor = SimpleNamespace(device="daq", channel=Channel("tach", "V", 1e4, "pulses"))
     check, found = feedback_check(monitor, stall_s=0.4), []
     for t in np.arange(0, 5, 0.05):
         monitor.reading = lambda t=t: 300 * t * (turning and 2.5 * t**2 >= 3)
+        monitor.delivered_s = monitor.sampled_s = t
         found += [t] if check(t, 300 * t) else []
     assert next(iter(found), None) == found_s
 
 
 @pytest.mark.parametrize(("followed", "found"), [(True, True), (False, False)])
 def test_a_tachometer_that_dies_just_before_the_halt_is_noticed(followed, found):
-    monitor = SimpleNamespace(device="daq", channel=Channel("tach", "V", 1e4, "pulses"), delivered_s=np.inf)
+    monitor = SimpleNamespace(device="daq", channel=Channel("tach", "V", 1e4, "pulses"))
     check = feedback_check(monitor, stall_s=0.4)
     for t, reading in ((0.0, 2400 * followed), (0.1, 0), (0.25, 0)):
         monitor.reading = lambda reading=reading: reading
+        monitor.delivered_s = monitor.sampled_s = t
         assert check(t, 2400) is None
     assert bool(check(0.3, 0)) == found
 
@@ -140,8 +142,9 @@ def test_late_samples_are_no_stall():
         device="daq", channel=Channel("tach", "V", 1e4, "pulses"), delivered_s=0.1, reading=lambda: 0
     )
     check = feedback_check(monitor, stall_s=0.4)
+    monitor.sampled_s = 0.1
     assert [check(0.0, 0), check(0.5, 1200)] == [None, None]
-    monitor.delivered_s = 0.5
+    monitor.delivered_s = monitor.sampled_s = 0.5
     assert "stalled, or tach on daq" in check(0.5, 1200)
 
 
