@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from analysis.signals import Array
-from bench.engine.clock import ClockFit
+from bench.engine.clock import CRYSTAL_ERROR, ClockFit
 from bench.engine.dropouts import Arrival, max_wait_s
 from bench.engine.monitor import Chunk
 from bench.engine.sensing import StreamChunk, samples_due
@@ -70,7 +70,7 @@ class Track:
         self._count, self._shortest, self._misplaced_s = 0, 0, 0.0
         self._timed_s = -math.inf
         self._ended_s, self._ended_chunks = math.inf, math.inf
-        self._due = 0
+        self._due, self._taken_s = 0, math.inf
 
     def add(self, chunk: Chunk) -> None:
         if self.closed:
@@ -78,14 +78,22 @@ class Track:
         self._held.append(chunk)
         self.chunks += 1
         if self._ended_s == math.inf:
-            self._latest = chunk
+            self._latest, self._taken_s = chunk, min(chunk.received_s, self._taken_by_s(chunk))
             self._shortest = min(len(chunk.values), self._shortest or len(chunk.values))
 
     def end(self, at_s: float) -> None:
         """Samples that were taken by then still belong to it, however late they come or are found lost."""
         self._ended_s, self._ended_chunks = at_s, self.chunks
         if self._latest:
-            self._due = samples_due(self._latest, self._rate_hz, at_s, self._shortest)
+            latest = replace(self._latest, received_s=self._taken_s)
+            self._due = samples_due(latest, self._rate_hz, at_s, self._shortest)
+
+    def _taken_by_s(self, chunk: Chunk) -> float:
+        """By the count of samples, if that is exact. After a pause of the PC an old block looks new."""
+        channel = self.source.channel
+        if not (channel.crystal and channel.counts_losses):
+            return math.inf
+        return self._taken_s + (chunk.lost + len(chunk.values)) / self._rate_hz * (1 + CRYSTAL_ERROR)
 
     def has_stored(self, chunks: int) -> bool:
         """Whether the first so many have been collected, and all of it if it has ended."""

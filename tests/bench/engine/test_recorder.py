@@ -17,6 +17,7 @@ from bench.engine.latch import Latch
 from bench.engine.monitor import Chunk, Monitor
 from bench.engine.recorder import Recorder, Source
 from bench.engine.sensing import SensorLoop, StreamChunk, describe, samples_due
+from bench.engine.track import Track
 from drivers.roles import Block, Channel, DeviceError
 from tests.bench.engine.streams import START_S, arrivals
 from tests.bench.engine.virtual import virtual_time
@@ -430,6 +431,20 @@ def test_lateness_is_warned_of_only_where_it_could_hide_a_loss(line, counts_loss
     line.recorder.write_once()
     assert line.files.properties()["clock_scale"] == 1 and line.files.pieces[0].properties["tare"] == 0
     assert bool(line.recorder.warnings) != counts_losses
+
+
+@pytest.mark.parametrize(("pause_s", "samples"), [(0.0, 102), (0.3, 132)])
+def test_a_recording_that_ends_just_after_a_pause_gets_its_backlog(pause_s, samples):
+    """The read that the pause interrupted returns one old block, and only the next one the backlog."""
+    events = []
+    track = Track("r", Source("daq", DAQ), 0.0, 0.0, events.append)
+    for block in range(1, 51):
+        track.add(Chunk(np.ones(2), block / 50))
+    track.add(Chunk(np.ones(2), 1.02 + pause_s))
+    track.end(1.025 + pause_s)
+    track.add(Chunk(np.ones(2 + round(100 * pause_s)), 1.04 + pause_s))
+    assert sum(len(piece.values) for piece in track.collect(1.5)) == samples
+    assert (track.closed, events) == (True, [])
 
 
 def test_a_recording_of_long_blocks_ends_at_once_and_an_empty_one_stores_nothing(line):
