@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
 import click
 
@@ -23,18 +23,20 @@ _CATCH_UP_S = 0.3
 class Terminal:
     """An `Operator`, whose `observe` is an `Observer`."""
 
+    _lapsed_input: ClassVar[object] = None
+    """The input whose piped answers were cancelled. It outlasts a run, as in a lot."""
+
     def __init__(self) -> None:
         self._asking = False
         self._caught_up = threading.Event()
         self._live = sys.stderr.isatty()
-        self._cancelled = False
 
     @staticmethod
     def present() -> bool:
         return bool(sys.stdin and sys.stdin.isatty())
 
     def cancel(self) -> None:
-        self._cancelled = True
+        Terminal._lapsed_input = sys.stdin
 
     def ask(self, prompt: Prompt) -> Answer:
         hint = _HINTS.get(prompt.kind) or f"[{units.pretty(prompt.unit) or 'number'}]"
@@ -46,7 +48,7 @@ class Terminal:
             self._status("")
             if prompt.kind in ("confirm", "offer"):
                 _drop_typed_ahead()
-                if self._cancelled and _is_piped_ahead():
+                if self._lapsed_input is sys.stdin and _is_piped_ahead():
                     inform(f"{prompt.question} An answer that was piped in beforehand no longer counts.")
                     return None
             while True:

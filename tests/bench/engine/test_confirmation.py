@@ -194,6 +194,8 @@ def test_answers_that_were_piped_in_ahead_lapse_too(monkeypatch, cancelled, ahea
         if cancelled:
             operator.cancel()
         assert operator.ask(Prompt("confirm", "Go?")) is answer
+        if ahead:
+            assert Terminal().ask(Prompt("confirm", "The next piece?")) is answer
 
 
 @pytest.mark.parametrize(
