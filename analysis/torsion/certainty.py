@@ -19,7 +19,7 @@ def plainly_broken(detail: Detail, stopped_s: float) -> bool:
     So neither the end of a spike nor the torque that a stop lets go can pass for a break.
     """
     curve, failure, time_s, line = detail.curve, detail.history.failure, detail.time_s, detail.line
-    if failure is None or time_s is None or curve.angle is None or line is None:
+    if failure is None or time_s is None or curve.angle is None or line is None or detail.others:
         return False
     broke_s, seen_s = time_s[failure.index], time_s[failure.seen]
     if seen_s > stopped_s - _CLEAR_OF_STOP_S:

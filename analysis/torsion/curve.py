@@ -13,7 +13,7 @@ from analysis.torsion import filters
 _WANTED_NOISE = 0.001
 """Smoothing aims at this share of the peak."""
 _DENSE = 30
-_SHORT_GAP = 3.5
+SHORT_GAP = 3.5
 """A line across this many sample intervals is as good as the readings."""
 
 
@@ -172,7 +172,7 @@ def _on_clock_of(torque: Signal, angle: Signal, warnings: list[str]) -> tuple[Ar
         warnings.append(f"{missing} angle samples are missing; the analysis draws a line across them.")
     covered = (wanted >= times[0] - reach) & (wanted <= times[-1] + reach)
     spans = np.diff(times, prepend=times[0], append=times[-1])
-    long = spans > _SHORT_GAP * (np.median(spans[1:-1]) if len(times) > 1 else 0)
+    long = spans > SHORT_GAP * (np.median(spans[1:-1]) if len(times) > 1 else 0)
     drawn = long[np.searchsorted(times, wanted)] & long[np.searchsorted(times, wanted, side="right")]
     return np.where(covered, np.interp(wanted, times, values), np.nan), drawn
 

@@ -1,187 +1,230 @@
-"""The first real loss of load.
+"""Which of a record's events is the failure, and which others could be.
 
-Each fall of the torque is judged by what the angle did meanwhile. If it went back, the specimen was
-unloaded. If it stood still and the fall was slow, the specimen relaxed. If it went on, the specimen
-failed, unless it flows and hardens as a metal does, which makes the fall an upper yield point.
+The failure is the first damage that costs `drop_fraction` of the load, and that what follows does not show to
+be harmless. Its torque is the highest since the last unloading. Its moment is the specimen's separation if
+that is on record, and else that peak.
 """
 
-from dataclasses import dataclass, field
-from enum import Enum, auto
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
-from analysis.signals import Array
+from analysis.errors import InputError
 from analysis.torsion import filters
 from analysis.torsion.curve import Curve
-from analysis.torsion.setup import Setup
+from analysis.torsion.events import DAMAGE, GONE, Event, classify
+from analysis.torsion.losses import Losses, Motion
+from analysis.torsion.recovery import SAME_TORQUE, Judgement, Later, Recovery
+from analysis.torsion.setup import Review, Setup
 
-LEAST_LOSS = 0.03
-"""Of the record's highest torque. Less than this is seating and stick-slip."""
-_FLOW_KEEPS, _FLOW_LASTS = 0.65, 3.0
-"""Plastic flow keeps this share of the torque, for this many times the twist that led up to it."""
-_HARDENING = 0.1
-"""The steepest hardening, as a share of the elastic slope. A steeper rise is jaws that meet."""
-
-
-class Fall(Enum):
-    FAILURE = auto()
-    UNLOADING = auto()
-    RELAXATION = auto()
-    YIELD = auto()
-    UNEXPLAINED = auto()
-    """Slow, with no angle to say why."""
+Mode = Literal["fracture", "yield"]
 
 
 @dataclass(frozen=True)
 class Failure:
     index: int
-    """The last sample before a sudden loss, or the highest before a gradual one."""
+    """The last sample before the specimen separates; `peak` if it does not."""
     torque_nm: float
-    """The highest torque since the specimen was last unloaded."""
     seen: int
     """The sample at which the loss had grown large enough to count; `index` if it is not on record."""
+    peak: int
+    mode: Mode
+    event: Event
+    separated: bool = True
+    softened_at: int | None = None
+    """Where it had lost `drop_fraction` of its load, if that was before it separated."""
+
+    @property
+    def onset(self) -> int:
+        """The last sample at which it had not yet failed."""
+        return self.index if self.softened_at is None else min(self.index, self.softened_at)
 
 
 @dataclass
 class History:
+    events: list[Event] = field(default_factory=list)
     failure: Failure | None = None
-    falls: list[tuple[Fall, int]] = field(default_factory=list)
-    """The harmless falls before it, each with the sample at which it began."""
+    others: list[Failure | None] = field(default_factory=list)
+    """The other plausible readings. None is an unbroken specimen."""
 
-    def first(self, kind: Fall) -> int | None:
-        return next((index for fall, index in self.falls if fall is kind), None)
+    def before_failure(self, *kinds: str) -> list[Event]:
+        end = self.failure.peak if self.failure else np.inf
+        return [event for event in self.events if event.kind in kinds and event.first < end]
+
+
+@dataclass
+class _Suspect:
+    """A loss that is deep enough for a failure."""
+
+    failure: Failure
+    recovery: Recovery
+    events: list[Event]
+    judgement: Judgement = field(init=False)
 
 
 def trace(curve: Curve, setup: Setup) -> History:
-    """Follow the record until it fails or ends."""
-    level, history = curve.level, History()
-    least = max(LEAST_LOSS * curve.top_nm, curve.ripple_nm)
-    judge, inverted = _Judge(curve, setup), -level
-    start = stroke = 0
-    while (seen := _next_fall(level, start, setup.drop_fraction, least, setup.floor_nm)) is not None:
-        crest = _last_highest(level, start, seen)
-        if curve.dense and _rests_on_one_sample(level, crest, seen):
-            start = seen
-            continue
-        top = _last_highest(level, stroke, seen)
-        kind = judge.fall(stroke, top, crest, seen)
-        if kind is Fall.FAILURE:
-            index = _edge(curve, crest, seen)
-            history.failure = Failure(index, max(float(level[top]), _tip(curve, index)), seen)
-            break
-        history.falls.append((kind, crest))
-        start = seen
-        if kind is Fall.UNLOADING or (kind is Fall.UNEXPLAINED and level[seen] < level[top] / 2):
-            rising = _next_fall(inverted, seen, 0.0, least, -np.inf)
-            if rising is None:
-                break
-            start = stroke = rising
-    if setup.broke and history.failure is None:
-        index = int(np.flatnonzero(level >= (1 - setup.drop_fraction) * level.max())[-1])
-        history.failure = Failure(index, float(level.max()), index)
+    losses = Losses(curve, setup)
+    history = History(classify(curve, losses))
+    suspects = _suspects(curve, setup, losses, history.events)
+    later = None
+    for suspect in reversed(suspects):
+        suspect.judgement = suspect.recovery.judge(suspect.events, later, setup.bar is not None)
+        if suspect.judgement.harmless is None:
+            later = Later(suspect.failure.torque_nm, suspect.failure.event)
+    _choose(history, suspects, _at_the_end(curve, setup, history.events))
     return history
 
 
-def _next_fall(level: Array, start: int, fraction: float, least: float, floor: float) -> int | None:
-    """The first sample that lies well below the highest since `start`."""
-    span = 1024
-    while True:
-        part = level[start : start + span]
-        crest = np.maximum.accumulate(part)
-        fallen = (crest - part >= np.maximum(fraction * crest, least)) & (crest > part)
-        fallen &= crest >= (max(floor, least) if fraction else floor)
-        if fallen.any():
-            return start + int(fallen.argmax())
-        if start + span >= len(level):
-            return None
-        span *= 4
+def _suspects(curve: Curve, setup: Setup, losses: Losses, events: list[Event]) -> list[_Suspect]:
+    """Losses add up from a crest, until the load is eased or that crest is passed."""
+    level, found = curve.level, []
+    top = crest = done = covered = 0
+    for number, event in enumerate(events):
+        highest = filters.last_highest(level, min(done, event.first), event.first)
+        top, crest = (highest if level[highest] >= level[old] else old for old in (top, crest))
+        done = event.last
+        crest = crest if event.kind in DAMAGE else event.first
+        deep = level[crest] - level[event.last] >= max(setup.drop_fraction * level[crest], losses.min_nm)
+        if deep and event.loss and event.first >= covered and (event.kind in DAMAGE or not event.sure):
+            recovery = Recovery(curve, losses, crest, event, event.loss)
+            episode = [event]
+            if event.kind in DAMAGE:
+                covered = recovery.regained or 0
+                episode = _up_to(events, number, recovery.regained or len(level))
+            found.append(_Suspect(_failure(curve, setup, top, crest, episode), recovery, episode))
+        if event.kind not in DAMAGE:
+            crest = event.last
+        if event.kind == "spike" or (event.kind == "unloading" and deep):
+            top = event.last
+        elif deep:
+            crest = event.last
+    return found
 
 
-def _rests_on_one_sample(level: Array, crest: int, seen: int) -> bool:
-    """Whether the loss all but vanishes from the sample before it to the sample after it."""
-    before, after = level[max(crest - 1, 0)], level[min(seen + 1, len(level) - 1)]
-    return bool(before - after < 0.25 * (level[crest] - level[seen]))
+def _up_to(events: list[Event], number: int, end: int) -> list[Event]:
+    """From one event on, those that come before a sample and before any unloading."""
+    last = number + 1
+    while last < len(events) and events[last].first < end and events[last].kind != "unloading":
+        last += 1
+    return events[number:last]
 
 
-def _last_highest(level: Array, start: int, end: int) -> int:
-    return end - int(level[start : end + 1][::-1].argmax())
+def _failure(curve: Curve, setup: Setup, top: int, crest: int, episode: list[Event]) -> Failure:
+    level, first = curve.level, episode[0]
+
+    def seen(start: int) -> int:
+        return start + filters.first_above(-level[start : episode[-1].last + 1], 0, threshold(start))
+
+    def threshold(start: int) -> float:
+        return float((setup.drop_fraction - 1) * level[start])
+
+    for event in episode:
+        step = event.loss is not None and event.loss.step and (event is first or event.kind == "fracture")
+        if step and level[event.last] <= -threshold(event.first):
+            index = event.first
+        elif event.kind in DAMAGE and level[event.last] < GONE * level[top]:
+            index = event.first + filters.first_above(-level[event.first :], 1, -GONE * level[top]) - 1
+        else:
+            continue
+        torque_nm = max(float(level[top]), _tip(curve, index))
+        peak = index if level[index] >= level[top] - curve.ripple_nm / 2 else top
+        return Failure(index, torque_nm, seen(index), peak, "fracture", event, softened_at=seen(crest))
+    lowest_nm = min(level[event.last] for event in episode if event is first or event.kind in DAMAGE)
+    mode: Mode = "yield" if first.kind != "fracture" and lowest_nm >= level[top] / 2 else "fracture"
+    return Failure(
+        crest, max(float(level[top]), _tip(curve, top)), seen(crest), top, mode, first, separated=False
+    )
 
 
-class _Judge:
-    def __init__(self, curve: Curve, setup: Setup) -> None:
-        self._curve, self._level, self._is_bar = curve, curve.level, setup.bar is not None
-        self._angle = curve.angle
-        self._jitter = 0.0
-        if curve.angle is not None:
-            known = np.isfinite(curve.angle)
-            self._angle = curve.angle.copy()
-            self._angle[known] = filters.smooth(curve.angle[known], curve.width)
-            if curve.dense:
-                self._jitter = 4 * filters.noise(self._angle[known], curve.width)
-
-    def fall(self, stroke: int, top: int, crest: int, seen: int) -> Fall:
-        """The stroke began at `stroke` and was highest at `top`; this fall runs from `crest` to `seen`."""
-        level, curve, angle = self._level, self._curve, self._angle
-        pace, compliance = self._rise(stroke, top)
-        loss, half_gone = float(level[crest] - level[seen]), level[seen] < level[top] / 2
-        begun = crest + int(np.flatnonzero(level[crest:seen] >= level[crest] - 0.3 * loss)[-1])
-        steep = (level[begun] - level[seen]) / (curve.position[seen] - curve.position[begun]) > 3 * pace
-        if angle is None or np.isnan(angle[[crest, seen]]).any():
-            all_at_once = seen - crest == 1 and half_gone and not curve.dense
-            return Fall.FAILURE if steep or all_at_once else Fall.UNEXPLAINED
-        sudden = steep and curve.dense and seen - begun <= max(curve.width + 1, curve.density / 100)
-        elastic = loss * compliance
-        still = max(0.15 * elastic, self._jitter)
-        # At a sudden break the machine may spring back a little, but by less than an unloading would take.
-        furthest = max(angle[crest : seen + 1].max(), curve.overrun(crest, seen))
-        if furthest - angle[seen] > max(still, 0.6 * elastic if sudden else 0):
-            return Fall.UNLOADING
-        at_rest = max(min(still, 0.3 * (seen - begun) * pace * compliance), self._jitter)
-        if angle[seen] - angle[begun] <= at_rest and not sudden and not half_gone:
-            return Fall.RELAXATION
-        return Fall.YIELD if self._yields(angle, crest, seen, compliance) else Fall.FAILURE
-
-    def _rise(self, stroke: int, top: int) -> tuple[float, float]:
-        """The torque per sample and the twist per torque with which a stroke was loaded; 0 if unknown."""
-        level = self._level[stroke : top + 1]
-        lowest = max(float(level.min()), 0.0)
-        low_nm, high_nm = lowest + np.array([0.15, 0.6]) * (level[-1] - lowest)
-        high = int(np.argmax(level >= high_nm))
-        low = int(np.flatnonzero(level[:high] <= low_nm).max(initial=0))
-        rise = float(level[high] - level[low])
-        if rise <= 0:
-            return 0.0, 0.0
-        twist = 0.0 if self._angle is None else self._angle[stroke + high] - self._angle[stroke + low]
-        samples = self._curve.position[stroke + high] - self._curve.position[stroke + low]
-        return rise / samples, float(np.nan_to_num(abs(twist))) / rise
-
-    def _yields(self, angle: Array, crest: int, seen: int, compliance: float) -> bool:
-        """Whether the specimen flows through a long twist, and hardens past the crest as it does.
-
-        A bar has no jaws and no teeth left over to carry the load, so either of the two is enough.
-        """
-        level = self._level
-        lost = np.flatnonzero(level[seen:] < _FLOW_KEEPS * level[crest])
-        end = seen + int(lost[0]) if len(lost) else len(level)
-        if end == seen:
-            return False
-        top = seen + int(level[seen:end].argmax())
-        regains = bool(level[top] > level[crest])
-        loaded = int(np.argmax(level[: crest + 1] >= 0.1 * level[crest]))
-        led_up = angle[crest] - np.nanmin(angle[loaded : crest + 1])
-        flows = bool(np.nanmax(angle[seen:end]) - angle[seen] > _FLOW_LASTS * led_up)
-        if self._is_bar:
-            return flows or regains
-        return flows and regains and _HARDENING * self._rise(seen, top)[1] > compliance
+def _at_the_end(curve: Curve, setup: Setup, events: list[Event]) -> tuple[Failure | None, bool]:
+    """A break that the record ends in, and whether it is sure. Many machines stop writing at the break."""
+    level = curve.level
+    top = filters.last_highest(level, 0, len(level) - 1)
+    if setup.broke:
+        index = int(np.flatnonzero(level >= (1 - setup.drop_fraction) * level[top])[-1])
+        return Failure(
+            index, float(level[top]), index, top, "fracture", Event("fracture", index, index)
+        ), True
+    last = events[-1] if events else None
+    if last and last.loss and last.loss.instant and last.last == len(level) - 1 and curve.dense:
+        moving = last.loss.motion in (Motion.FORWARD, Motion.UNKNOWN)
+        if last.kind == "fracture" and moving:
+            return Failure(last.first, float(level[top]), last.last, top, "fracture", last), False
+    return None, True
 
 
-def _edge(curve: Curve, crest: int, seen: int) -> int:
-    """Where a plateau ends in a sudden fall; the crest if the fall is gradual."""
-    part = curve.level[crest : seen + 1]
-    above_chord = (part - np.linspace(part[0], part[-1], len(part)))[:-1]
-    knee = crest + int(above_chord.argmax())
-    clear = above_chord.max() > max(0.3 * (part[0] - part[-1]), curve.ripple_nm / 2)
-    return knee if clear and seen - knee <= max(curve.width, 0.2 * (knee - crest)) else crest
+def _choose(history: History, suspects: list[_Suspect], end: tuple[Failure | None, bool]) -> None:
+    readings: list[Failure | None] = []
+    for suspect in suspects:
+        harmless, sure = suspect.judgement.harmless, suspect.judgement.sure
+        if history.failure is None and harmless is None:
+            history.failure = suspect.failure
+        elif history.failure is None and harmless:
+            for event in suspect.events:
+                event.kind = harmless if event.kind in DAMAGE else event.kind
+        if harmless is None or not sure:
+            readings.append(suspect.failure)
+        if harmless is None and sure:
+            break
+    else:
+        history.failure = history.failure or end[0]
+        readings += [end[0]] if end[1] else [end[0], None]
+    if failure := history.failure:
+        if failure.event not in history.events:
+            history.events = sorted([*history.events, failure.event], key=lambda event: event.first)
+        failure.event.kind = failure.mode
+    for event in history.before_failure("fracture"):
+        event.kind = event.kind if failure and event is failure.event else "slip"
+    history.others = _extremes([reading for reading in readings if _differs(reading, failure)])
+
+
+def _differs(one: Failure | None, other: Failure | None) -> bool:
+    if one is None or other is None:
+        return one is not other
+    return abs(one.torque_nm - other.torque_nm) > SAME_TORQUE * other.torque_nm
+
+
+def _extremes(readings: list[Failure | None]) -> list[Failure | None]:
+    """The weakest and the strongest, since a verdict on any other lies between theirs."""
+    ranked = sorted(readings, key=lambda reading: reading.torque_nm if reading else np.inf)
+    return [ranked[0], ranked[-1]] if ranked and _differs(ranked[0], ranked[-1]) else ranked[:1]
+
+
+def on_the_operators_word(curve: Curve, history: History) -> None:
+    """A specimen that softened, and is known to have broken, did so at the end of its twist."""
+    failure = history.failure
+    if failure and not failure.separated:
+        rest = curve.position if curve.angle is None else np.nan_to_num(curve.angle)
+        loaded = curve.level[failure.peak :] >= GONE * failure.torque_nm
+        span = len(loaded) if loaded.all() else max(int(loaded.argmin()), 1)
+        index = failure.peak + int(rest[failure.peak : failure.peak + span].argmax())
+        if curve.level[index] <= failure.torque_nm:
+            history.failure = replace(failure, index=index, seen=index, mode="fracture", separated=True)
+
+
+def reviewed(curve: Curve, history: History, review: Review) -> History:
+    """With an engineer's choice as the only reading."""
+    if review.unbroken:
+        return History(history.events)
+    if review.failure_sample is None:
+        return history
+    at = int(np.searchsorted(curve.position, review.failure_sample))
+    if not 0 <= at < len(curve.level) or curve.level[at] <= 0:
+        raise InputError(
+            f"The review takes data point {review.failure_sample} as the failure, which has no load."
+        )
+    for reading in (history.failure, *history.others):
+        if reading and reading.event.first == at:
+            return History(history.events, reading)
+    events = history.events
+    event = next((each for each in events if each.first == at), None)
+    if event is None:
+        event = Event("fracture", at, min(at + 1, len(curve.level) - 1))
+        events = sorted([*events, event], key=lambda each: each.first)
+    mode: Mode = "yield" if event.kind == "yield" else "fracture"
+    seen = min(at + 1, event.last)
+    return History(events, Failure(at, float(curve.level[at]), seen, at, mode, event, mode == "fracture"))
 
 
 def _tip(curve: Curve, index: int) -> float:

@@ -19,6 +19,38 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def next_fall(level: Array, start: int, by: float, floor: float = -np.inf) -> int | None:
+    """The first sample that lies `by` below the highest since `start`, if that has reached `floor`."""
+    span = 1024
+    while True:
+        part = level[start : start + span]
+        crest = np.maximum.accumulate(part)
+        fallen = (crest - part >= by) & (crest > part) & (crest >= floor)
+        if fallen.any():
+            return start + int(fallen.argmax())
+        if start + span >= len(level):
+            return None
+        span *= 4
+
+
+def first_above(level: Array, start: int, value: float) -> int:
+    """The first sample from `start` on that reaches a value; else the last one."""
+    span = 1024
+    while start + span < len(level) and not (level[start : start + span] >= value).any():
+        start, span = start + span, 4 * span
+    reached = level[start : start + span] >= value
+    return start + int(reached.argmax()) if reached.any() else len(level) - 1
+
+
+def last_below(level: Array, end: int, value: float) -> int:
+    """The last sample up to `end` that is at or below a value; else the first one."""
+    return int(np.flatnonzero(level[: end + 1] <= value).max(initial=0))
+
+
+def last_highest(level: Array, start: int, end: int) -> int:
+    return end - int(level[start : end + 1][::-1].argmax())
+
+
 def loaded_samples(torque: Array) -> int:
     """How densely the record is sampled: its longest stay above half of the full load."""
     size = median_filter(np.abs(torque), 5, mode="nearest")

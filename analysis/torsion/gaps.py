@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.signals import Array
-from analysis.torsion.curve import Curve
-from analysis.torsion.failure import LEAST_LOSS
+from analysis.torsion.curve import SHORT_GAP, Curve
+from analysis.torsion.losses import MIN_LOSS
 from analysis.torsion.setup import Setup
 
 _STIFFENING = 1.25
@@ -55,12 +55,13 @@ def bound_gaps(curve: Curve, setup: Setup, end: int) -> Gaps:
     steepest = _steepest_so_far(curve, twist, window)[at]
     # On its first loading a specimen goes on as it was. Loaded again, it is at its stiffest.
     first_loading = (before >= np.maximum.accumulate(level)[at] - curve.ripple_nm) & (into > 0)
-    slope = np.maximum(np.where(first_loading, into, np.maximum(into, steepest)), out * (after > before))
+    beside = first_loading | (steps <= SHORT_GAP)
+    slope = np.maximum(np.where(beside, into, np.maximum(into, steepest)), out * (after > before))
     highest = np.maximum(before + _STIFFENING * slope * travel, after)
     seen_loaded = np.count_nonzero(level[: end + 1] > 0.1 * level[: end + 1].max())
     highest[(steps - 1 > seen_loaded) & (travel > 0)] = np.inf
 
-    least = max(LEAST_LOSS * curve.top_nm, curve.ripple_nm)
+    least = max(MIN_LOSS * curve.top_nm, curve.ripple_nm)
     loading = (into > 0) & (twist[at + 1] > twist[at]) & (before >= max(setup.floor_nm, least))
     expected = before + np.minimum(into, out) * (twist[at + 1] - twist[at])
     falls_short = expected - after >= np.maximum(setup.drop_fraction * before, least)

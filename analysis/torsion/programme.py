@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.signals import Array
+from analysis.torsion import filters
 from analysis.torsion.summary import Detail
 from analysis.uncertainty import Budget
 
@@ -39,30 +40,23 @@ def find_cycles(detail: Detail, low_nm: float, high_nm: float, most: int) -> lis
     level = detail.curve.level[: detail.end + 1]
     reversal = max(_REVERSAL * (high_nm - low_nm), detail.curve.ripple_nm)
     cycles: list[Cycle] = []
-    first = 0
+    first, inverted = 0, -level
     while len(cycles) < most:
-        rising = _turn(level, first, -1, reversal)
-        falling = _turn(level, rising, 1, reversal)
+        rising = _turn(inverted, first, reversal)
+        falling = _turn(level, rising, reversal)
         if falling == len(level):
             break
-        down = level[falling : _turn(level, falling, -1, reversal)]
+        down = level[falling : _turn(inverted, falling, reversal)]
         last = falling + int(np.argmax(down <= max(low_nm, down.min() + detail.curve.ripple_nm)))
         cycles.append(Cycle(first, last, float(level[rising:falling].max()), float(down.min())))
         first = last
     return cycles
 
 
-def _turn(level: Array, start: int, sense: int, reversal: float) -> int:
-    """Where the torque has come back by `reversal` from a peak (+1) or a valley (−1); else its length."""
-    span = 1024
-    while True:
-        part = sense * level[start : start + span]
-        back = np.maximum.accumulate(part) - part >= reversal
-        if back.any():
-            return start + int(back.argmax())
-        if start + span >= len(level):
-            return len(level)
-        span *= 4
+def _turn(signed: Array, start: int, reversal: float) -> int:
+    """Where a series has come back from a peak by `reversal`; else its length."""
+    found = filters.next_fall(signed, start, reversal)
+    return len(signed) if found is None else found
 
 
 def _own_twist(detail: Detail, samples: slice) -> tuple[Array, Array] | None:

@@ -1,18 +1,18 @@
 """What a reader of the results ought to know about the record."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from analysis.torsion import filters
 from analysis.torsion.curve import Curve
-from analysis.torsion.failure import Fall, History, trace
+from analysis.torsion.failure import History
+from analysis.torsion.losses import Motion
 from analysis.torsion.setup import Setup
 from analysis.torsion.strength import Bounds
 
 _WORTH_MENTIONING = 0.03
-"""The smallest loss of load, or load at the start, that gets a remark."""
+"""The smallest load at the start that gets a remark."""
 
 
 def remarks(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> list[str]:
@@ -43,33 +43,47 @@ def _on_the_peak(curve: Curve, history: History) -> Iterator[str]:
         yield f"Spikes in the torque, too short to be a load or a loss of load, were ignored: {spikes}."
     if curve.spikes[peak]:
         yield f"The peak torque is such a spike. Without spikes it is {curve.top_nm:.4g} N·m."
-    elif failure and peak > failure.seen and curve.top_nm > 1.02 * failure.torque_nm:
+    elif failure and peak > failure.seen and curve.top_nm > 1.02 * failure.torque_nm and not history.others:
         yield "The peak torque came after the failure, as when jaws meet. It is not the part's strength."
     if curve.clipped:
         yield "The torque is cut off flat at its peak: the sensor may have been at the end of its range."
 
 
 def _on_other_falls(curve: Curve, history: History, setup: Setup) -> Iterator[str]:
-    if (index := history.first(Fall.YIELD)) is not None:
-        yield f"The dip after {curve.level[index]:.4g} N·m is taken as yielding, since plastic flow follows."
-    index = history.first(Fall.UNLOADING)
-    if index is not None and not history.failure and curve.level[index + 1] < 0.1 * curve.level[index]:
-        yield (
-            f"The torque vanishes in one step from {curve.level[index]:.4g} N·m as the angle goes back, "
-            "which is taken as an unloading. If the specimen broke there, give --broke."
-        )
-    if (index := history.first(Fall.UNEXPLAINED)) is not None:
-        yield (
-            f"The torque falls slowly from {curve.level[index]:.4g} N·m. With no angle there, an unloading "
-            "cannot be told from a gradual failure, and it is not counted as one."
-        )
+    level = curve.level
+    for event in history.before_failure("spike")[:1]:
+        yield f"The torque of {level[event.first]:.4g} N·m before the shaft turned is taken as no load."
+    harmless = history.before_failure("yield", "slip", "pause", "unloading")
+    deep = [
+        event for event in harmless if level[event.last] <= (1 - setup.drop_fraction) * level[event.first]
+    ]
+    said = set()
+    for event in deep:
+        torque, loss = f"{level[event.first]:.4g} N·m", event.loss
+        if event.kind in said or loss is None or (history.failure and event is history.failure.event):
+            continue
+        said.add(event.kind)
+        if event.kind == "yield":
+            yield f"The dip after {torque} is taken as yielding, since plastic flow follows."
+        elif event.kind == "slip":
+            yield f"The loss of load at {torque} is taken as a slip in the grips, since the load comes back."
+        elif loss.motion is Motion.UNKNOWN and not history.failure:
+            yield (
+                f"The torque falls slowly from {torque}. With no angle there, an unloading cannot be told "
+                "from a gradual failure, and it is not counted as one."
+            )
+        elif loss.motion is Motion.BACK and not event.sure and not history.failure:
+            yield (
+                f"The torque vanishes in one step from {torque} as the angle goes back, which is taken as an "
+                "unloading. If the specimen broke there, give --broke."
+            )
     carried = history.failure.torque_nm if history.failure else curve.top_nm
     if curve.ripple_nm > 0.5 * setup.drop_fraction * carried:
         yield f"The torque is so noisy that a loss of load below {curve.ripple_nm:.3g} N·m would go unseen."
-    slight = trace(curve, replace(setup, drop_fraction=_WORTH_MENTIONING, broke=False)).failure
-    if slight and (history.failure is None or slight.torque_nm < 0.98 * history.failure.torque_nm):
+    slight = [event for event in history.before_failure("fracture", "yield", "slip") if event not in deep]
+    if slight and (history.failure is None or level[slight[0].first] < 0.98 * history.failure.torque_nm):
         yield (
-            f"Some load was lost at {slight.torque_nm:.4g} N·m, but less than the "
+            f"Some load was lost at {level[slight[0].first]:.4g} N·m, but less than the "
             f"{100 * setup.drop_fraction:g} % that counts as a failure. Look at the curve."
         )
 
@@ -77,7 +91,12 @@ def _on_other_falls(curve: Curve, history: History, setup: Setup) -> Iterator[st
 def _on_the_failure(curve: Curve, history: History) -> Iterator[str]:
     if (failure := history.failure) is None:
         return
-    if failure.seen == failure.index:
+    if not failure.separated:
+        yield (
+            "The record shows no separation, so the angle and the energy at failure are those at the peak. "
+            "If the specimen broke where the record ends, give --broke."
+        )
+    elif failure.seen == failure.index:
         yield "The break is taken on the operator's word, at the last reading under load."
     elif failure.seen == len(curve.level) - 1 and curve.dense:
         yield "The loss of load shows in the record's last sample alone."

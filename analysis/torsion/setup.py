@@ -7,6 +7,17 @@ from analysis.uncertainty import Accuracy, Budget, Component, rectangular
 
 
 @dataclass(frozen=True)
+class Review:
+    """What an engineer has chosen in place of the automatic reading."""
+
+    failure_sample: int | None = None
+    """The `sample` of the event that is the failure. Unlike an event's number, no new analysis changes it."""
+    unbroken: bool = False
+    """No event is a failure."""
+    stiffness_range_nm: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
 class Setup:
     drop_fraction: float = 0.1
     """The share of the load that must go for a loss to be a failure."""
@@ -26,6 +37,7 @@ class Setup:
     """The specimen is known to have broken, even if the record ends before the loss of load."""
     angle_trusted: bool = True
     """If not, the angle still tells an unloading from a failure, but gives no results."""
+    review: Review = field(default_factory=Review)
 
     @property
     def wind_up(self) -> Budget:

@@ -1,11 +1,13 @@
 """The slope of the first loading, clear of the slack below it and of any yielding above."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.errors import InputError
 from analysis.signals import Array
 from analysis.torsion.curve import Curve
+from analysis.torsion.setup import Setup
 
 _WINDOW = np.array([0.2, 0.6])
 _NARROWING = 0.85 ** np.arange(12)
@@ -14,6 +16,9 @@ _BEND, _BEND_OF_METAL = 0.1, 0.02
 """The share by which the window's upper half may be softer than its lower half."""
 _DUCTILE = 5
 """A specimen that twists this many times further than its elastic line says is taken for a metal."""
+_ABOVE_TOE, _TOE_STIFFER = np.array([0.35, 0.8]), 10
+"""A curve that is straight over this part of its rise, and under this many times softer than below it, has
+not yielded below: what is stiff there is a toe, of friction or a preload."""
 
 
 @dataclass(frozen=True)
@@ -27,19 +32,37 @@ class Line:
     dof: int
     low_nm: float
     high_nm: float
+    toe: bool = False
 
 
-def fit_loading(curve: Curve, angle: Array, end: int, is_bar: bool) -> Line | None:
+def fit_loading(curve: Curve, angle: Array, end: int, setup: Setup) -> Line | None:
     """Fit between 20 % and 60 % of the rise up to sample `end`, or lower down if the curve bends there.
 
     A metal has a truly straight part, so its window is held to less of a bend than a polymer's.
     """
+    if chosen := setup.review.stiffness_range_nm:
+        return _fit_chosen(curve, angle, end, *chosen)
+    is_bar = setup.bar is not None
     line = _fit(curve, angle, end, _BEND_OF_METAL if is_bar else _BEND)
     if line is None or is_bar:
         return line
     twist = np.nanmax(angle[: end + 1]) - line.zero_deg
     ductile = twist > _DUCTILE * line.compliance * curve.level[: end + 1].max()
     return _fit(curve, angle, end, _BEND_OF_METAL) if ductile else line
+
+
+def _fit_chosen(curve: Curve, angle: Array, end: int, low_nm: float, high_nm: float) -> Line:
+    top_nm = float(curve.level[: end + 1].max())
+    if not 0 <= low_nm < high_nm <= top_nm:
+        raise InputError(f"The stiffness range must rise, and lie between 0 and {top_nm:.4g} N·m.")
+    torque, turned = _window(
+        curve, angle, max(low_nm, curve.level[: end + 1].min()), np.nextafter(high_nm, 0)
+    )
+    if len(torque) < 2 or (line := _line(torque, turned)) is None or line.compliance <= 0:
+        raise InputError(
+            f"Too little of the curve rises between {low_nm:g} and {high_nm:g} N·m to fit a line."
+        )
+    return line
 
 
 def _fit(curve: Curve, angle: Array, end: int, bend: float) -> Line | None:
@@ -57,6 +80,15 @@ def _fit(curve: Curve, angle: Array, end: int, bend: float) -> Line | None:
         found = _line(torque, turned) or found
         if not _softens(torque, turned, bend):
             break
+    if found and found.high_nm < base + _ABOVE_TOE[0] * rise:
+        torque, turned = _window(curve, angle, *(base + rise * _ABOVE_TOE))
+        above = (
+            _line(torque, turned)
+            if len(torque) >= _GROUPS and not _softens(torque, turned, 2 * _BEND)
+            else None
+        )
+        if above and 1 + 2 * _BEND < above.compliance / found.compliance < _TOE_STIFFER:
+            return replace(above, toe=True)
     # With so few readings that no window holds three, take all of the lower part.
     return found or _line(*_window(curve, angle, base, base + 0.8 * rise))
 

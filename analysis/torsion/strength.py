@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.torsion.curve import Curve
-from analysis.torsion.failure import Fall, History
+from analysis.torsion.failure import History
 from analysis.torsion.gaps import Gaps
 
 _WORTH_A_BOUND = 0.01
@@ -39,7 +39,7 @@ def bound_strength(curve: Curve, history: History, gaps: Gaps, seen_nm: float) -
     low = seen_nm if hidden_break is None else min(seen_nm, float(level[: hidden_break + 1].max()))
     high = seen_nm
     if failure:
-        unloaded = max((index for fall, index in history.falls if fall is Fall.UNLOADING), default=0)
+        unloaded = max((event.first for event in history.before_failure("unloading")), default=0)
         stroke = unloaded + int(np.argmin(level[unloaded : failure.index + 1]))
         high = float(gaps.max_nm[gaps.between(stroke - 1, failure.seen)].max(initial=seen_nm))
     if curve.clipped and seen_nm >= curve.top_nm - curve.ripple_nm:

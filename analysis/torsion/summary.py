@@ -1,7 +1,7 @@
 """The results of a torsion test, each with its uncertainty budget."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from analysis.outcome import Outcome
 from analysis.signals import Array, Signal
 from analysis.torsion import filters
 from analysis.torsion.curve import Curve, alignment_s, prepare
-from analysis.torsion.failure import Failure, History, trace
+from analysis.torsion.failure import Failure, History, on_the_operators_word, reviewed, trace
 from analysis.torsion.gaps import Gaps, bound_gaps
+from analysis.torsion.listing import list_events
 from analysis.torsion.material import StressStrain, describe_material
 from analysis.torsion.remarks import remarks
 from analysis.torsion.setup import Setup
@@ -18,7 +19,14 @@ from analysis.torsion.stiffness import Line, fit_loading
 from analysis.torsion.strength import Bounds, bound_strength
 from analysis.uncertainty import Budget, Component, propagate, rectangular, state
 
-_ALWAYS = ("peak_torque_nm", "failure_torque_nm", "angle_at_failure_deg", "stiffness_nm_per_deg")
+_ALWAYS = (
+    "peak_torque_nm",
+    "failure_torque_nm",
+    "failure_mode",
+    "angle_at_peak_deg",
+    "angle_at_failure_deg",
+    "stiffness_nm_per_deg",
+)
 _ASSUMED_ANGLE_PERCENT = 0.5
 
 
@@ -38,6 +46,8 @@ class Detail:
     bounds: Bounds
     line: Line | None = None
     material: StressStrain | None = None
+    others: list[Outcome] = field(default_factory=list)
+    """The results under each other plausible reading of the record."""
 
     @property
     def ceiling_nm(self) -> float:
@@ -49,9 +59,15 @@ class Detail:
         torque = f"{self.strength.value:.{digits}g} N·m"
         if not self.history.failure:
             return f"carried at least {torque}" + " unbroken" * (self.bounds.hidden_break is None)
+        failed = "broke" if self.history.failure.mode == "fracture" else "yielded"
         if self.bounds.exact:
-            return f"broke at {torque}"
-        return f"broke {'at ' * math.isinf(self.ceiling_nm)}{self.bounds.text}"
+            return f"{failed} at {torque}"
+        return f"{failed} {'at ' * math.isinf(self.ceiling_nm)}{self.bounds.text}"
+
+    def summary(self) -> str:
+        if self.history.failure:
+            return f"The specimen {self.finding()}."
+        return f"No failure is recorded: the specimen carried at least {self.strength.value:.4g} N·m."
 
     @property
     def torque_nm(self) -> Array:
@@ -68,19 +84,54 @@ class Detail:
 def analyze(torque: Signal, angle: Signal | None = None, setup: Setup | None = None) -> Outcome:
     """Analyse a record of torque in N·m and angle in degrees. All results are magnitudes."""
     setup = setup or Setup()
-    outcome = Outcome(dict.fromkeys(_ALWAYS))
-    curve, history = _first_to_fail(prepare(torque, angle, setup.typed, outcome.warnings), setup)
-    failure = history.failure
+    warnings: list[str] = []
+    curve, history = _first_to_fail(prepare(torque, angle, setup.typed, warnings), setup)
+    if setup.broke:
+        on_the_operators_word(curve, history)
+    history = reviewed(curve, history, setup.review)
+    outcome = _describe(torque, angle, setup, curve, history)
+    outcome.warnings[:0] = warnings
+    others = [_describe(torque, angle, setup, curve, History(history.events, one)) for one in history.others]
+    outcome.detail.others = others
+    outcome.results["failure_doubtful"] = bool(others)
+    outcome.results["events"], numbers = list_events(
+        curve, history, outcome.detail.time_s, setup, outcome.warnings
+    )
+    outcome.results["failure_event"] = numbers[0]
+    if others:
+        outcome.results["other_readings"] = [
+            {
+                "event": number,
+                "failure_mode": other.results["failure_mode"],
+                "torque_nm": other.detail.strength.value,
+            }
+            for number, other in zip(numbers[1:], others, strict=True)
+        ]
+        doubt = other_readings(others)
+        outcome.reason += f" {doubt}"
+        outcome.warnings.insert(
+            0, f"The failure is in doubt. {doubt} Look at the curve, and review the result."
+        )
+    return outcome
+
+
+def other_readings(others: list[Outcome]) -> str:
+    return f"On another reading of the record it {', or '.join(other.detail.finding() for other in others)}."
+
+
+def _describe(torque: Signal, angle: Signal | None, setup: Setup, curve: Curve, history: History) -> Outcome:
+    outcome, failure = Outcome(dict.fromkeys(_ALWAYS)), history.failure
     end = failure.index if failure else len(curve.level) - 1
     time_s = torque.start_s + curve.position / torque.rate_hz if torque.rate_hz else None
     gaps = bound_gaps(curve, setup, end)
-    bounds = bound_strength(curve, history, gaps, failure.torque_nm if failure else curve.top_nm)
+    bounds = bound_strength(curve, history, gaps, failure.torque_nm if failure else _carried(curve, history))
     strength = _strength(curve, history, setup, bounds)
     detail = outcome.detail = Detail(curve, history, setup, time_s, end, strength, gaps, bounds)
 
     state(outcome, "peak_torque_nm", _reading(curve, setup, float(np.abs(curve.raw).max()), samples=1))
     _describe_strength(outcome, detail)
-    outcome.results["broken"] = failure is not None
+    outcome.results["failure_mode"] = failure.mode if failure else None
+    outcome.results["broken"] = failure is not None and failure.mode == "fracture"
     outcome.warnings += remarks(curve, history, setup, bounds)
 
     if angle is None or curve.angle is None:
@@ -99,7 +150,13 @@ def _first_to_fail(curve: Curve, setup: Setup) -> tuple[Curve, History]:
     """A specimen that is loaded both ways may fail on the side with the lower peak."""
     sides = [curve, curve.mirrored()] if -curve.level.min() > curve.top_nm / 2 else [curve]
     traced = [(side, trace(side, setup) if side.loaded else History()) for side in sides]
-    return min(traced, key=lambda pair: pair[1].failure.index if pair[1].failure else math.inf)
+    return min(traced, key=lambda pair: pair[1].failure.peak if pair[1].failure else math.inf)
+
+
+def _carried(curve: Curve, history: History) -> float:
+    """The most that an unbroken specimen carried, once the shaft had begun to turn."""
+    start = max((event.last for event in history.before_failure("spike")), default=0)
+    return float(np.abs(curve.level[start:]).max())
 
 
 def _reading(curve: Curve, setup: Setup, value: float, samples: int) -> Budget:
@@ -110,12 +167,11 @@ def _reading(curve: Curve, setup: Setup, value: float, samples: int) -> Budget:
 def _describe_strength(outcome: Outcome, detail: Detail) -> None:
     """`strength_at_least_nm` is there exactly when the strength is only a bound."""
     strength, bounds = detail.strength, detail.bounds
+    outcome.reason = detail.summary()
     if not detail.history.failure:
         state(outcome, "strength_at_least_nm", strength)
-        outcome.reason = f"No failure is recorded: the specimen carried at least {strength.value:.4g} N·m."
         outcome.warnings.append("The record shows no failure, so it has no failure torque, angle or energy.")
         return
-    outcome.reason = f"The specimen {detail.finding()}."
     if bounds.exact:
         state(outcome, "failure_torque_nm", strength)
         return
@@ -132,7 +188,7 @@ def _strength(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> B
     budget = _reading(curve, setup, bounds.min_nm, (curve.width + 1) // 2)
     if failure is None or setup.peak_held or not bounds.exact:
         return budget
-    unseen = rectangular("rise between samples", _next_step(curve, curve.level, failure.index))
+    unseen = rectangular("rise between samples", _next_step(curve, curve.level, failure.peak))
     return Budget(budget.value, [*budget.components, unseen])
 
 
@@ -156,7 +212,9 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
     measured = np.where(curve.angle_drawn, np.nan, angle)
     intact_to = detail.end if detail.bounds.hidden_break is None else detail.bounds.hidden_break
     fits = curve.loaded and np.isfinite(measured[: intact_to + 1]).any()
-    line = fit_loading(curve, measured, intact_to, setup.bar is not None) if fits else None
+    line = fit_loading(curve, measured, intact_to, setup) if fits else None
+    if line and line.toe:
+        outcome.warnings.append("The curve begins with a short stiff toe. The stiffness is fitted above it.")
     if line is None or line.compliance <= 0:
         outcome.warnings.append("The record has too little of a rising curve to give a stiffness.")
     elif line.compliance <= setup.wind_up_deg_per_nm:
@@ -181,16 +239,23 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
             intact = slice(detail.end + 1)
             detail.material = describe_material(outcome, setup, twist[intact], curve.level[intact], stiffness)
     outcome.results["wind_up_deg_per_nm"] = setup.wind_up_deg_per_nm
-    if detail.history.failure and np.isnan(measured[detail.end]):
+    # Both ends of the angle are rounded to a step; an offset cancels between them.
+    reading = [Component("angle resolution", accuracy.resolution / 6**0.5, distribution="triangular")]
+    failure = detail.history.failure
+    peak = failure.peak if failure else int(curve.level.argmax())
+    if curve.loaded and detail.bounds.exact and np.isfinite(measured[peak]):
+        at = float(angle[peak])
+        parts = [accuracy.gain("angle", at), *reading, *_timing(detail, angle, alignment, peak)]
+        state(outcome, "angle_at_peak_deg", Budget(abs(at), parts))
+    if failure and np.isnan(measured[detail.end]):
         outcome.warnings.append(
             "The angle was not recorded at the failure, so its angle and energy are unknown."
         )
-    elif detail.history.failure and _moment_is_hidden(detail, detail.history.failure):
+    elif failure and _moment_is_hidden(detail, failure):
         outcome.warnings.append("A gap hides the moment of the failure, so its angle and energy are unknown.")
-    elif detail.history.failure:
-        # Both ends of the angle are rounded to a step; an offset cancels between them.
-        reading = [Component("angle resolution", accuracy.resolution / 6**0.5, distribution="triangular")]
-        _describe_failure(outcome, detail, angle, scales, reading + _timing(detail, angle, alignment))
+    elif failure:
+        moment = _timing(detail, angle, alignment, detail.end)
+        _describe_failure(outcome, detail, angle, scales, reading + moment)
 
 
 def _moment_is_hidden(detail: Detail, failure: Failure) -> bool:
@@ -216,17 +281,17 @@ def _stiffness(compliance: float, torque_scale: float, angle_scale: float, wind_
     return 1 / (compliance * angle_scale / torque_scale - wind_up)
 
 
-def _timing(detail: Detail, angle: Array, alignment: float) -> list[Component]:
-    """What the angle at failure owes to not knowing the very moment."""
-    curve, end = detail.curve, detail.end
+def _timing(detail: Detail, angle: Array, alignment: float, end: int) -> list[Component]:
+    """What the angle at a sample owes to not knowing the very moment."""
+    curve = detail.curve
     step = _next_step(curve, angle, end)
     parts = [rectangular("turn between samples", step)]
     if detail.time_s is not None:
         speed = step / (_next_step(curve, detail.time_s, end) or math.inf)
         parts.append(rectangular("alignment of the clocks", alignment, speed))
     # On a rounded crest, noise decides which sample is the highest.
-    crest = filters.runs(curve.level >= curve.level[end] - curve.ripple_nm / 5)
-    first, last = next((first, last) for first, last in crest if first <= end < last)
+    near = filters.runs(curve.level >= curve.level[end] - curve.ripple_nm / 5)
+    first, last = next((first, last) for first, last in near if first <= end < last)
     reach = np.nan_to_num(angle[last - 1] - angle[max(first, end - (last - 1 - end))])
     return [*parts, rectangular("flatness of the crest", float(reach) / 2)]
 

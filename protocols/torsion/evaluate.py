@@ -6,10 +6,12 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.models.agreement import hold_against
-from analysis.outcome import Outcome
+from analysis.outcome import Outcome, Verdict
 from analysis.signals import Signal
-from analysis.torsion import Bar, Setup, analyze, judge
+from analysis.torsion import Bar, Setup, analyze
 from analysis.torsion.certainty import plainly_broken
+from analysis.torsion.summary import other_readings
+from analysis.torsion.verdict import NEEDS_REVIEW, against
 from analysis.uncertainty import worst
 from protocols.record import Record
 from protocols.stops import cut_short, stopped_s
@@ -49,16 +51,27 @@ def evaluate_with(record: Record, recipe: Torsion, setup: Setup) -> Outcome:
     if doubt:
         effect = "are withheld" if gross else "may be off by as much"
         outcome.warnings.append(f"{doubt} Stiffness, angles and energy {effect}.")
+    verdict, others = _worst(findings), outcome.detail.others
+    if others:
+        findings.append((None, other_readings(others)))
+    if any(_worst(_findings(record, recipe, other, by_hand)) != verdict for other in others):
+        verdict = "inconclusive"
+        findings.append((None, NEEDS_REVIEW))
     if gross:
-        findings.append(("inconclusive" if any(verdict for verdict, _ in findings) else None, doubt))
-    verdicts = [verdict for verdict, _ in findings if verdict]
-    outcome.verdict = worst(verdicts) if verdicts else None
-    findings.sort(key=lambda finding: finding[0] != outcome.verdict)
+        findings.append((verdict and "inconclusive", doubt))
+        verdict = verdict and worst([verdict, "inconclusive"])
+    outcome.verdict = verdict
+    findings.sort(key=lambda finding: finding[0] != verdict)
     outcome.reason = " ".join(reason for _, reason in findings)
     if outcome.verdict == "fail" and record.notes("drive") and cut_short(record):
         outcome.conclusive = plainly_broken(outcome.detail, stopped_s(record))
     hold_against(outcome, recipe.model)
     return outcome
+
+
+def _worst(findings: list[Finding]) -> Verdict | None:
+    verdicts = [verdict for verdict, _ in findings if verdict]
+    return worst(verdicts) if verdicts else None
 
 
 def _findings(record: Record, recipe: Torsion, outcome: Outcome, by_hand: bool) -> list[Finding]:
@@ -71,12 +84,15 @@ def _findings(record: Record, recipe: Torsion, outcome: Outcome, by_hand: bool) 
         findings.append(cycles_finding(outcome, recipe.cycles, recipe))
     if recipe.proof and not by_hand:
         findings.append(proof_finding(record, outcome, recipe.proof, recipe.guard_band))
-    if outcome.results["broken"] and not recipe.to_failure and all(v == "pass" for v, _ in findings):
-        findings.append(("inconclusive", "The specimen broke afterwards, in a test that should spare it."))
+    if outcome.results["failure_mode"] and not recipe.to_failure and all(v == "pass" for v, _ in findings):
+        failed = "broke" if outcome.results["broken"] else "yielded"
+        findings.append(
+            ("inconclusive", f"The specimen {failed} afterwards, in a test that should spare it.")
+        )
     if recipe.required_torque_nm:
-        judge(outcome, recipe.required_torque_nm, recipe.guard_band)
-    if recipe.required_torque_nm or recipe.to_failure:
-        findings.append((outcome.verdict, outcome.reason))
+        findings.append(against(outcome, recipe.required_torque_nm, recipe.guard_band))
+    elif recipe.to_failure:
+        findings.append((None, outcome.detail.summary()))
     return findings
 
 
@@ -106,7 +122,7 @@ def _about_the_end(record: Record, outcome: Outcome, recipe: Torsion) -> list[st
         "torque": "The test ended at its torque limit, so the strength is only a lower bound.",
         "angle": "The test ended at its angle limit, so the strength is only a lower bound.",
     }
-    notes = [unbroken[cause]] if cause in unbroken and not outcome.results["broken"] else []
+    notes = [unbroken[cause]] if cause in unbroken and not outcome.results["failure_mode"] else []
     # A stop at the offer to unload leaves no note, so the signal is asked as well.
     left = [note["torque_nm"] for note in record.notes("left_loaded")]
     last_nm = float(outcome.detail.curve.level[-1])

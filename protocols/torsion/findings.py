@@ -53,8 +53,8 @@ def proof_finding(record: Record, outcome: Outcome, proof: Proof, guard_band: fl
     asked = f"the proof torque of {proof.torque_nm:g} N·m for {proof.hold_s:g} s"
     began_s = next((note["began_s"] for note in record.notes("proof")), math.inf)
     ended_s, least_nm = began_s + proof.hold_s, (1 - PROOF_SAG) * proof.torque_nm
-    outcome.results["proof_held"] = False
-    if detail.history.failure and detail.time_s is not None and detail.time_s[detail.end] <= ended_s:
+    outcome.results["proof_held"], failure = False, detail.history.failure
+    if failure and detail.time_s is not None and detail.time_s[failure.onset] <= ended_s:
         # Within the guard band, a break on the way up may have come above the proof torque.
         near = decide(detail.strength, lower=proof.torque_nm, guard_band=guard_band) != "fail"
         text = f"The specimen {detail.finding()} before it had held {asked}."

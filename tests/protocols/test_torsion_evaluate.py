@@ -77,7 +77,7 @@ def test_a_proof_hold(level, guard_band, verdict):
 
 @pytest.mark.parametrize("noticed", [True, False])
 def test_a_break_in_the_hold_fails_although_the_torque_was_reached(noticed):
-    run = Run(path((0, 0), (10, 203), (10, 202, 100), (10, 170, 1), (11, 201, 99)), proof_note(not noticed))
+    run = Run(path((0, 0), (10, 203), (10, 202, 100), (10, 170, 1), (11, 180, 99)), proof_note(not noticed))
     assert run.under(**PROOF, required_torque_nm=150).verdict == "fail"
 
 

@@ -37,11 +37,16 @@ def judged(monkeypatch):
             detail = Facts(
                 strength=Budget(100, [Component("scale", 1)]),
                 ceiling_nm=100,
+                others=[],
+                summary=lambda: "It broke.",
                 finding=lambda digits: "broke",
                 curve=Facts(loaded=True, level=[50, 50, last_nm]),
             )
             given = list(torque.values), list(angle.values), setup
-            return Outcome({"broken": broken, "given": given}, reason="It broke.", detail=detail)
+            return Outcome(
+                {"broken": broken, "failure_mode": "fracture" if broken else None, "given": given},
+                detail=detail,
+            )
 
         monkeypatch.setattr(module, "analyze", analyze)
         monkeypatch.setattr(

@@ -24,6 +24,7 @@ def test_the_first_tooth_is_the_failure_and_the_jaws_are_the_peak(torque_sign, a
     expected = {
         "peak_torque_nm": 400,
         "failure_torque_nm": 240,
+        "angle_at_peak_deg": 23,
         "angle_at_failure_deg": 23,
         "twist_at_failure_deg": 20,
         "slack_deg": 3,

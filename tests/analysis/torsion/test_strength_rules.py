@@ -6,16 +6,19 @@ from types import SimpleNamespace as Facts
 import numpy as np
 import pytest
 
-from analysis.torsion.failure import Fall
+from analysis.torsion.events import Event
+from analysis.torsion.failure import History
 from analysis.torsion.gaps import Gaps
 from analysis.torsion.strength import bound_strength
 
 RELOADED = [10, 60, 30, 5, 50, 100, -9, -9]
 
 
-def bounds(gap, max_nm=150.0, hides=False, level=RELOADED, falls=((Fall.UNLOADING, 1),), failure=5, **curve):
+def bounds(gap, max_nm=150.0, hides=False, level=RELOADED, falls=(1,), failure=5, **curve):
     curve = {"level": np.array(level), "clipped": False, "noise_nm": 0.5, "ripple_nm": 2.0} | curve
-    history = Facts(failure=Facts(index=failure, seen=failure + 1), falls=falls)
+    history = History(
+        [Event("unloading", at, at + 1) for at in falls], Facts(index=failure, peak=failure, seen=failure + 1)
+    )
     gaps = Gaps(np.array([gap]), np.array([max_nm]), np.zeros(1), np.array([hides]))
     return bound_strength(Facts(**curve), history, gaps, 100.0)
 

@@ -16,12 +16,13 @@ BAND = 2 * Budget(0, SCALE).expanded
 def judged(strength, *guard_band, broken=True, ceiling=None, hidden_break=None, loaded=True, required=100.0):
     detail = SimpleNamespace(
         strength=Budget(strength, SCALE),
+        others=[],
         ceiling_nm=ceiling or strength,
         bounds=SimpleNamespace(hidden_break=hidden_break),
         curve=SimpleNamespace(loaded=loaded),
         finding=lambda digits: f"reached {strength:.{digits}g} N·m",
     )
-    outcome = Outcome({"broken": broken}, detail=detail)
+    outcome = Outcome({"failure_mode": "fracture" if broken else None}, detail=detail)
     judge(outcome, required, *guard_band)
     assert outcome.results["required_torque_nm"] == required
     return outcome
