@@ -57,21 +57,34 @@ class LiveStation:
         return limit.magnitude if limit and math.isfinite(limit.magnitude) else None
 
     def confirm(self, question: str) -> None:
-        """A yes with a guard open permits no motion, and a tare may follow, so it is asked for once more."""
-        given, interlocks = self._confirmed("confirm", question), self._session.interlocks
-        if given and (objection := interlocks.objection):
+        """A yes at the wrong moment permits no motion, and a tare may follow, so it is asked for once more."""
+        given = self._confirmed("confirm", question)
+        if given and (objection := self._turning or self._session.interlocks.objection):
             given = self._confirmed("confirm", f"{objection}. {question}")
-        if not given:
-            cause = (
-                f"{objection}, which cancels any confirmation. "
-                if (objection := interlocks.objection)
-                else ""
-            )
-            self._session.latch.trip("aborted", f"{cause}The operator did not confirm: {question}")
-            self.check()
+        self._require(given, question)
 
     def offer(self, question: str) -> bool:
-        return self._confirmed("offer", question)
+        given = self._confirmed("offer", question)
+        if not given and (objection := self._session.interlocks.objection):
+            self.note("warning", text=f"{objection}, which cancels any confirmation, so nothing more moved.")
+        return given
+
+    def _require(self, given: bool, question: str) -> None:
+        if not given:
+            objection = self._session.interlocks.objection
+            cause = f"{objection}, which cancels any confirmation. " if objection else ""
+            question = question.removeprefix(f"{objection}. ")
+            self._session.latch.trip("aborted", f"{cause}The operator did not confirm: {question}")
+        elif self._turning:
+            self._session.latch.trip("aborted", f"{self._turning}. Find out what turns it, and start again.")
+        self.check()
+
+    @property
+    def _turning(self) -> str | None:
+        """A hand may be on a shaft that turns while its drive is off."""
+        drive = self._session.actuators.get("drive")
+        unpowered = drive is not None and not drive.demand
+        return "The shaft turns although its drive is off" if unpowered and self._session.shaft_rpm else None
 
     def measured(self) -> None:
         self._session.await_signs_of_life()

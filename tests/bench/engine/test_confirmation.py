@@ -240,3 +240,10 @@ def test_yes_confirms_motion_but_answers_no_question():
     kinds = ("confirm", "offer", "yes_no", "number")
     assert [operator.ask(Prompt(kind, "?")) for kind in kinds] == [True, True, None, None]
     assert operator.unused() == ["--answer bore was not used. The questions were: none."]
+
+
+@pytest.mark.parametrize("opened", [True, False])
+def test_an_offer_that_lapsed_names_the_guard(clock, opened):
+    bench = guarded()
+    bench.run(lambda s: (s.confirm("Go?"), opened and flick(bench, clock), s.offer("Unload?")))
+    assert ["guard was opened" in note["text"] for note in bench.noted("warning")] == [True] * opened

@@ -336,3 +336,21 @@ def test_an_extensometer_may_move_less_than_the_drive(clock, channel, scale, cau
     stop = bench.run(spin)
     assert cause in stop.reason
     assert (stop.status, bench.warnings) == ("fault" if cause else "completed", [])
+
+
+@pytest.mark.parametrize(("let_go", "status"), [(True, "completed"), (False, "aborted")])
+def test_a_yes_while_a_hand_turns_the_shaft_does_not_count(clock, let_go, status):
+    bench = spinning(SPEED)
+    bench.sensor.coast_rpm_s = 0.0
+
+    def turned_at(rpm):
+        def answer():
+            bench.sensor.rpm = rpm
+            clock.sleep(0.5)
+            return True
+
+        return answer
+
+    person = Person(turned_at(87), turned_at(0 if let_go else 87))
+    assert bench.run(lambda station: station.confirm("Go?"), person).status == status
+    assert "turns although its drive is off. Go?" in person.asked[1].question
