@@ -57,7 +57,7 @@ class LiveStation:
         return limit.magnitude if limit and math.isfinite(limit.magnitude) else None
 
     def confirm(self, question: str) -> None:
-        """A yes at the wrong moment permits no motion, and a tare may follow, so it is asked for once more."""
+        """A yes at the wrong moment permits no motion, and a tare may follow, so it is asked again."""
         given = self._confirmed("confirm", question)
         if given and (objection := self._turning or self._session.interlocks.objection):
             given = self._confirmed("confirm", f"{objection}. {question}")

@@ -60,7 +60,9 @@ class Torsion(Recipe):
     max_torque_nm: float | None = Field(default=None, gt=0)
     """The test ends here, broken or not. Without it, 3 % short of the torque limit."""
     break_fraction: float = Field(default=0.2, gt=0, lt=1)
-    """The drive stops when the torque has lost this share of its peak."""
+    """The drive stops when the torque has lost this share of its peak, unless it rides through."""
+    ride_through: bool = True
+    """Go on after a loss of under half the load, for as long as it may be a slip, or softening."""
     failure_fraction: float = Field(default=0.1, gt=0, lt=1)
     """The first loss of this share of the load is the failure, even if the drive went on."""
     preload_nm: float = Field(default=5.0, gt=0)

@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from protocols.conditions import Drops, above, below
+from protocols.conditions import above, below
 from protocols.station import BenchFaultError, Station
 from protocols.torsion.recipe import CEILING, Torsion
+from protocols.torsion.watch import BreakWatch
 
 End = Literal["torque", "break", "angle"]
 
@@ -17,8 +18,6 @@ PACE_S = 0.02
 TREND_S = 0.015
 TRAVEL_S = 0.5
 BACKWARDS_DEG = 0.25
-BREAK_S = 0.025
-"""A loss of load that is over sooner is a spike."""
 
 
 def top_torque_nm(station: Station, recipe: Torsion, tare_nm: float = 0.0) -> float:
@@ -92,9 +91,8 @@ class Twister:
                 return end
         return "torque"
 
-    def _new_break_watch(self) -> Drops:
-        width = max(round(BREAK_S * self._rate_hz) | 1, 3)
-        return Drops("torque", self._recipe.break_fraction, 2 * self._recipe.preload_nm, width)
+    def _new_break_watch(self) -> BreakWatch:
+        return BreakWatch(self._recipe, self._rate_hz, self.angle_deg)
 
     def _trend(self) -> tuple[float, float]:
         """The torque and its rate in N·m/s, from medians so that a spike moves neither."""

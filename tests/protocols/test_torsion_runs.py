@@ -103,3 +103,23 @@ def test_a_typed_torque_that_the_machine_cannot_reach_passes_no_part(tmp_path, a
     person = Answers("y", "5", "2400", again, "", "y", "")
     run = bench.run("insert-torsion", rig=rig, sample="S", store=tmp_path, person=person)
     assert (run["status"], run["verdict"]) == ending
+
+
+@pytest.mark.parametrize(
+    ("specimen", "nominal_nm", "kinds", "cause"),
+    [
+        ("slipping", 430, ["slip", "fracture"], "break"),
+        ("softening", 330, ["yield", "fracture"], "break"),
+        ("yielding", 330, ["yield", "unloading"], "angle"),
+    ],
+)
+def test_the_drive_rides_through_a_loss_that_is_no_fracture(tmp_path, specimen, nominal_nm, kinds, cause):
+    run, stored, _ = twist(tmp_path, specimen, {"max_angle": "36 deg", "required_torque": "280 N*m"})
+    results = run["results"]
+    assert (run["verdict"], results["failure_doubtful"], stored.notes("end")[0]["cause"]) == (
+        "pass",
+        False,
+        cause,
+    )
+    assert results["failure_torque_nm"] == pytest.approx(nominal_nm, rel=0.1)
+    assert [event["kind"] for event in results["events"] if event["kind"] != "spike"][:2] == kinds

@@ -1,7 +1,7 @@
 """Torsion specimens, each as the torque that it carries when twisted one way from new."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,30 @@ def insert(strength_nm: float, break_deg: float, rng: np.random.Generator) -> Sp
     twist += [jaws_deg, jaws_deg + _FAR_DEG]
     torque += [torque[-1], _JAW_NM_PER_DEG * _FAR_DEG]
     return Specimen(np.array(twist), np.array(torque), 1.15 * strength_nm / break_deg, strength_nm, sag=1.5)
+
+
+def slipping(specimen: Specimen, rng: np.random.Generator) -> Specimen:
+    """Its grips let go once, early on, so that the rest of the curve lies further along."""
+    twist, torque = specimen.twist_deg, specimen.torque_nm
+    at = int(np.argmax(torque >= rng.uniform(0.3, 0.45) * (specimen.strength_nm or 0.0)))
+    back = int(np.argmax(torque >= rng.uniform(0.62, 0.72) * torque[at]))
+    slid = twist[back:] + twist[at] - twist[back] + 0.01
+    return replace(
+        specimen,
+        twist_deg=np.append(twist[: at + 1], slid),
+        torque_nm=np.append(torque[: at + 1], torque[back:]),
+    )
+
+
+def plastic(
+    peak_nm: float, kept: float, rng: np.random.Generator, parts_at_deg: float = math.inf
+) -> Specimen:
+    """A ductile plastic: it yields at 12°, and softens towards the share `kept` of its peak as it draws."""
+    peak_nm *= 1 + 0.03 * float(np.clip(rng.normal(), -3, 3))
+    twist = np.arange(0.0, min(parts_at_deg, 120.0) + 0.05, 0.1)
+    rise = np.where(twist < 8, twist / 10, 1 - 0.2 * ((12 - twist) / 4) ** 2)
+    shape = np.where(twist < 12, rise, kept + (1 - kept) * np.exp(-(((twist - 12) / 8) ** 2)))
+    return Specimen(twist, peak_nm * shape, peak_nm / 10, peak_nm, one_piece=True, parts_at_deg=parts_at_deg)
 
 
 def steel_bar(rng: np.random.Generator, diameter_m: float = 0.010, length_m: float = 0.050) -> Specimen:
