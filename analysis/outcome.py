@@ -22,3 +22,5 @@ class Outcome:
     conclusive: bool = False
     """The signals show a failure that the rest of the test could not have undone. Such a `fail` stands even
     if the run was cut short. No other verdict does."""
+    review: dict[str, Any] | None = None
+    """The engineer's review under which a stored run was analysed. Only the store sets it."""

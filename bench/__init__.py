@@ -1,14 +1,14 @@
 """The station: engine, rig files, run store, file import, reports, command line and console.
 
-`run` and `open_run` are the public API. They are imported on first use, to keep the command quick to start.
+The names in `__all__` are the public API. They are imported on first use, to keep the command quick to start.
 """
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bench.api import open_run, run
+    from bench.api import open_run, review, run
 
-__all__ = ["open_run", "run"]
+__all__ = ["open_run", "review", "run"]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from bench.config.recipe import load_recipe, namesakes
 from bench.engine.interrupts import COMMAND
@@ -29,6 +29,27 @@ _LAPSED = (
 def open_run(run: str | Path, store: str | Path | None = None) -> StoredRun:
     """A stored run by its folder or its ID: `.signal("torque").values`, `.recordings`, `.summary`."""
     return StoredRun(Store(_store(store)).find(run))
+
+
+def review(
+    run: str | Path,
+    *,
+    by: str,
+    note: str,
+    failure: int | Literal["none", "auto"] | None = None,
+    stiffness_range: tuple[float, float] | Literal["auto"] | None = None,
+    withdraw: bool = False,
+    store: str | Path | None = None,
+) -> dict[str, Any]:
+    """Review a stored run, like `rigbench runs review`, and return the same object as its `--json`.
+
+    `failure` is the number of one of `open_run(run).evaluate().results["events"]`. The range is in N·m.
+    What is left out stays as the present review has it.
+    """
+    from bench.archive import review as service
+
+    asked = {"failure": failure, "stiffness_range": stiffness_range}
+    return service.review(Store(_store(store)).find(run), asked, by=by, note=note, withdraw=withdraw)
 
 
 def run(

@@ -9,6 +9,7 @@ from pydantic import Field
 from analysis.outcome import Outcome
 from drivers.roles import Settings
 from protocols.record import Record
+from protocols.review import Reviewer
 from protocols.station import Station
 
 
@@ -75,3 +76,5 @@ class Procedure(Generic[R]):
     not_criteria: tuple[str, ...] = ()
     """The recipe's values, by dotted key, that have no bearing on the verdict. A lot counts a run only if
     all the others, except for `title`, are the lot's own."""
+    reviewer: Reviewer[R] | None = None
+    """Without one, its runs cannot be reviewed."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from bench.archive.sources import is_simulated, locate, open_table
 from bench.files import ReadOptions, Table
 from bench.store.build import build, describe
 from bench.store.folder import RunFolder
+from bench.store.reviews import in_force
 from bench.text import plain
 
 
@@ -31,7 +33,7 @@ class Analyzer:
         path = locate(source, self.store)
         run = RunFolder(path) if path.is_dir() else None
         if run:
-            outcome, simulated = _with_history(run, self.of_run(run)), bool(run.meta["simulated"])
+            outcome, simulated = self._with_history(run), bool(run.meta["simulated"])
         else:
             table = self._open(path)
             outcome, simulated = self.of_table(table), is_simulated(table)
@@ -52,6 +54,7 @@ class Analyzer:
             "reason": outcome.invalid or outcome.reason,
             "valid": not outcome.invalid,
             "results": outcome.results,
+            "review": in_force(outcome.review),
             "warnings": outcome.warnings,
             "build": build(self.kind),
             "report": report.absolute() if report else None,
@@ -68,29 +71,47 @@ class Analyzer:
         outcome.warnings = list(dict.fromkeys([*table.warnings, *outcome.warnings]))
         return outcome
 
-    def of_run(self, run: RunFolder) -> Outcome:
-        """As the run was analysed at first, but for the given options. See `StoredRun.qualified`."""
+    def of_run(self, run: RunFolder, choice: Mapping[str, Any]) -> Outcome:
+        """As the run was analysed at first, but for the given options. See `StoredRun.qualified`.
+
+        A review's `choice` reaches the analysis as the option `review`.
+        """
         from bench.store.record import StoredRun
 
+        options = {**self.options, **({"review": choice} if choice else {})}
         protocol, imported = run.meta["protocol"], run.meta.get("imported")
         if imported:
             kept = _stored_options(imported) if protocol == self.kind else {}
             unset = {name: kept[name] for name in self.options if name in kept and name not in self.given}
-            return replace(self, options={**self.options, **unset}).of_table(self._open(run.path))
+            return replace(self, options={**options, **unset}).of_table(self._open(run.path))
         if protocol == self.kind:
             record = StoredRun(run)
             if self.reading.rate_hz:
                 raise InputError("A stored run knows its sample rates. Leave out --rate.")
             if not self.given:
-                return record.procedure.evaluate(record, record.recipe)
+                return record.analyse(choice)
             if self.on_run:
-                return self.on_run(record, record.recipe, **self.options)
+                return self.on_run(record, record.recipe, **options)
         elif not self.given:
             raise InputError(
                 f"{run.run_id} is a {protocol} run. To analyse it as {self.kind} all the same, "
                 "name its channels as you would for a file."
             )
         return self.of_table(self._open(run.path))
+
+    def _with_history(self, run: RunFolder) -> Outcome:
+        """Under the run's review, and without a verdict if it has been marked invalid since."""
+        from bench.store.record import StoredRun
+
+        review = run.review() if run.meta["protocol"] == self.kind else None
+        outcome = StoredRun(run).evaluate_under(review, partial(self.of_run, run))
+        if not (summary := run.summary())["valid"]:
+            outcome.verdict = None
+            outcome.warnings.append(summary["reason"])
+        elif summary["verdict"] not in (None, outcome.verdict) and not summary["damage"]:
+            text = f"The run's stored verdict stays {summary['verdict']}. Only `runs reanalyze` changes it."
+            outcome.warnings.append(text)
+        return outcome
 
     def _open(self, path: Path) -> Table:
         return open_table(path, self.reading, self.store)
@@ -100,20 +121,6 @@ class Analyzer:
         options = {name: self.options[name] for name in sorted(self.given)}
         paths = [name for name, value in options.items() if isinstance(value, Path)]
         return {"options": plain(options), "paths": paths}
-
-
-def _with_history(run: RunFolder, outcome: Outcome) -> Outcome:
-    """Also without a verdict if the run has been marked invalid since."""
-    from bench.store.record import StoredRun
-
-    outcome = StoredRun(run).qualified(outcome)
-    if not (summary := run.summary())["valid"]:
-        outcome.verdict = None
-        outcome.warnings.append(summary["reason"])
-    elif summary["verdict"] not in (None, outcome.verdict) and not summary["damage"]:
-        text = f"The run's stored verdict stays {summary['verdict']}. Only `runs reanalyze` changes it."
-        outcome.warnings.append(text)
-    return outcome
 
 
 def _stored_options(imported: Mapping[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from bench.files import tdms
 from bench.store import disk
 from bench.store.build import describe
 from bench.store.folder import LABELS, META, SIGNALS, RunFolder
+from bench.store.reviews import automatic_text, review_text
 from bench.text import encodable, slug, unique
 
 FORMATS: dict[str, tuple[str, Callable[[Path, formats.Content], None]]] = {
@@ -123,7 +124,10 @@ def _about(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _origin(summary: Mapping[str, Any]) -> dict[str, str | None]:
-    return {"damage": "; ".join(summary["damage"]) or None, "build": describe(summary["build"])}
+    found = {"damage": "; ".join(summary["damage"]) or None, "build": describe(summary["build"])}
+    if review := summary.get("review"):
+        found |= {"review": review_text(review), "automatic_result": automatic_text(review)}
+    return found
 
 
 def _text(value: Any) -> str:

@@ -18,11 +18,11 @@ from bench.store.conclude import write_report
 from bench.store.folder import LABELS, RunFolder
 from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
+from bench.store.summary import SIGNALS_ONLY
 from bench.store.writer import Piece, RunWriter
 from bench.text import slug, utc_text
+from protocols.review import Choice
 
-SIGNALS_ONLY = "import"
-"""The protocol of a run that was imported without an analysis."""
 _BLOCK = 1 << 18
 _EARLIEST_S = 2 * 86400
 """A logger with no clock dates its files from 1970, whose first day Windows cannot show in local time."""
@@ -139,7 +139,7 @@ def _write_signals(writer: RunWriter, table: Table) -> None:
             properties = {}
 
 
-def evaluate(run: RunFolder) -> Outcome:
+def evaluate(run: RunFolder, choice: Choice) -> Outcome:
     """The analysis that the run was imported with, on the file that it kept."""
     kind = run.meta["protocol"]
     if kind == SIGNALS_ONLY:
@@ -147,4 +147,4 @@ def evaluate(run: RunFolder) -> Outcome:
     if not kind.isidentifier():
         raise InputError(f"The run {run.run_id} names an analysis {kind!r}, which does not exist.")
     analyzer: Analyzer = import_module(f"bench.cli.analyze_{kind}").command.with_defaults(run.path.parent)
-    return analyzer.of_run(run)
+    return analyzer.of_run(run, choice)

@@ -17,6 +17,7 @@ from bench.store.changes import joined, verdict_text
 from bench.store.folder import RunFolder, now
 from bench.store.identity import signature
 from bench.store.names import EVENTS, META, PENDING, REPORT, SIGNALS
+from bench.store.reviews import id_of
 from bench.store.store import Store
 
 Action = Literal["copied", "updated", "present", "refused"]
@@ -124,12 +125,27 @@ def _update(ours: RunFolder, theirs: RunFolder, signed: Mapping[str, str]) -> bo
 
 
 def _counting(ours: Sequence[bytes], theirs: Sequence[bytes]) -> bytes:
-    """The later of the two latest analyses. Clocks decide only if neither was made in sight of the other."""
-    if not ours or (ours[-1] in theirs and theirs[-1] not in ours):
+    """Of the two latest analyses, that with the later review, or else the later one.
+
+    Clocks decide only if neither was made in sight of the other.
+    """
+    if not ours:
         return theirs[-1]
-    if theirs[-1] in ours and ours[-1] not in theirs:
-        return ours[-1]
-    return max(ours[-1], theirs[-1], key=lambda content: (json.loads(content).get("analysed", ""), content))
+    our_reviews, their_reviews = (
+        [None, *(id_of(json.loads(one)) for one in all_)] for all_ in (ours, theirs)
+    )
+    for they_saw_ours, we_saw_theirs in (
+        (our_reviews[-1] in their_reviews, their_reviews[-1] in our_reviews),
+        (ours[-1] in theirs, theirs[-1] in ours),
+    ):
+        if they_saw_ours != we_saw_theirs:
+            return theirs[-1] if they_saw_ours else ours[-1]
+    return max(ours[-1], theirs[-1], key=_by_the_clocks)
+
+
+def _by_the_clocks(content: bytes) -> tuple[str, str, bytes]:
+    analysis = json.loads(content)
+    return analysis.get("review", {}).get("time", ""), analysis.get("analysed", ""), content
 
 
 def _renew_report(run: RunFolder) -> None:

@@ -19,6 +19,7 @@ from analysis.outcome import Outcome
 from bench.cli.common import Exit, LazyGroup, json_option, print_json, print_table, say, store_option, warn
 from bench.cli.many import batch_options, report_errors, run_batch
 from bench.cli.reading import reading_options, take_reading
+from bench.store.reviews import mark
 from bench.text import slug
 
 if TYPE_CHECKING:
@@ -30,7 +31,13 @@ KINDS = {
     "gear": ("Speed, mesh, suspect teeth and change in a gearbox.", "analyze_gear"),
 }
 _MAIN_RESULTS = {
-    "torsion": ("peak_torque_nm", "failure_torque_nm", "angle_at_failure_deg", "stiffness_nm_per_deg"),
+    "torsion": (
+        "peak_torque_nm",
+        "failure_torque_nm",
+        "failure_mode",
+        "angle_at_failure_deg",
+        "stiffness_nm_per_deg",
+    ),
     "bearing": ("defect", "vibration_class"),
     "gear": ("rpm", "suspect_teeth", "changed"),
 }
@@ -133,11 +140,13 @@ def _one(analyzer: "Analyzer", source: str, report: Path | None, as_json: bool) 
     if as_json:
         print_json(result)
         return _status(result)
+    from bench.cli.summary import print_review
     from bench.reports.model import terminal_rows
 
     marks = [(result["verdict"] or "").upper(), "(SIMULATED)" * result["simulated"]]
     say(" ".join(filter(None, [*marks, f"{Path(result['source']).name}: {result['reason']}"])))
     print_table((), terminal_rows(result["results"]))
+    print_review(result["review"])
     warn(result["warnings"])
     if report:
         say(f"Report: {result['report']}")
@@ -194,7 +203,8 @@ def _print_many(kind: str, results: Sequence[Mapping[str, Any]]) -> None:
     keys = _MAIN_RESULTS.get(kind, ())
     rows = [
         (
-            Path(result["source"]).name + " (SIMULATED)" * result["simulated"],
+            Path(result["source"]).name
+            + "".join(f" ({word})" for word in ("SIMULATED" * result["simulated"], mark(result)) if word),
             result["verdict"] if result["valid"] else "not valid",
             *(quantity(key, result["results"].get(key)) for key in keys),
             len(result["warnings"]),

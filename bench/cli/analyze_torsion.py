@@ -19,6 +19,7 @@ from bench.files.jumps import with_gaps
 from protocols.record import Record
 from protocols.torsion.evaluate import evaluate_with, setup_of
 from protocols.torsion.recipe import Torsion
+from protocols.torsion.review import with_choice
 
 _BAR_OPTIONS = {
     "diameter": "diameter_mm",
@@ -74,7 +75,7 @@ def _amended(setup: Setup, options: dict[str, Any]) -> Setup:
         setup = replace(setup, drop_fraction=options["drop"] / 100)
     if options["accuracy"] is not None:
         setup = replace(setup, torque_accuracy=Accuracy(options["accuracy"], basis="stated"))
-    return setup
+    return with_choice(setup, options.get("review", {}))
 
 
 command = analysis_command(

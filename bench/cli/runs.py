@@ -23,6 +23,7 @@ from bench.cli.common import (
     store_option,
     warn,
 )
+from bench.store import reviews
 from bench.store.build import describe
 from bench.store.folder import LABELS, RunFolder
 from bench.store.store import MOST_CHECKED, Filter, Store
@@ -35,6 +36,7 @@ command = LazyGroup(
     lazy={
         "export": ("Write runs' signals, or a summary table, in an open format.", "runs_export"),
         "reanalyze": ("Analyse runs again, keeping the earlier results.", "runs_reanalyze"),
+        "review": ("Choose another event as the failure, or the stiffness range.", "runs_review"),
         "merge": ("Copy other stations' runs into this store.", "runs_merge"),
         "recover": ("Close a run that another PC left unfinished.", "runs_recover"),
     },
@@ -124,7 +126,8 @@ def _emit_list(archive: Store, which: Filter, limit: int | None) -> int:
 def _row(run: Mapping[str, Any]) -> Sequence[object]:
     started = datetime.fromisoformat(run["started"]).astimezone().strftime("%Y-%m-%d %H:%M")
     verdict = run["verdict"] if run["valid"] else "invalid"
-    mark = " ".join(filter(None, ("SIMULATED" * run["simulated"], "DAMAGED" * bool(run["damage"]))))
+    words = ("SIMULATED" * run["simulated"], "DAMAGED" * bool(run["damage"]), reviews.mark(run))
+    mark = " ".join(filter(None, words))
     return run["run_id"], started, run["recipe"], run["sample"], run["group"], run["status"], verdict, mark
 
 

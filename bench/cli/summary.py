@@ -7,6 +7,7 @@ from typing import Any
 from bench.cli.common import Exit, print_table, say, warn
 from bench.reports.model import terminal_rows
 from bench.store.names import DAMAGED_REPORT, REPORT
+from bench.store.reviews import automatic_text, review_text
 
 
 def exit_status(summary: Mapping[str, Any]) -> Exit:
@@ -23,10 +24,17 @@ def headline(summary: Mapping[str, Any]) -> str:
     return f"{word}{' (SIMULATED)' * summary['simulated']}  {about}"
 
 
+def print_review(review: Mapping[str, Any] | None) -> None:
+    if review:
+        say(review_text(review))
+        say(automatic_text(review))
+
+
 def print_summary(summary: Mapping[str, Any]) -> None:
     say(headline(summary))
     if rows := terminal_rows(summary["results"]):
         print_table((), rows)
+    print_review(summary.get("review"))
     warn(summary["warnings"])
     report = Path(summary["path"], DAMAGED_REPORT if summary.get("damage") else REPORT)
     say(f"Report: {report}" if report.exists() else f"Run: {summary['path']}")

@@ -15,6 +15,7 @@ from analysis.statistics.sample import Point, Sample
 from bench.comparison.selection import Group, Selection
 from bench.reports.results import key_unit, label
 from bench.store.folder import LABELS
+from bench.store.reviews import in_doubt
 from bench.store.store import Filter, Store
 from protocols import catalogue
 
@@ -166,6 +167,7 @@ def _group(name: str, kept: Sequence[tuple[Run, Reading]], warnings: list[str]) 
             f"{name}: {', '.join(repeated[:5])} has more than one run. Each counts as a specimen, so if they "
             "are repeats of one part the intervals are too narrow."
         )
+    warnings += _about_reviews(name, runs)
     models = [run["results"].get("model") for run in runs]
     specimens = [Specimen.from_json(model) for model in models if model]
     if specimens and all(specimen == specimens[0] for specimen in specimens):
@@ -173,6 +175,16 @@ def _group(name: str, kept: Sequence[tuple[Run, Reading]], warnings: list[str]) 
     elif specimens:
         warnings.append(f"The runs of {name} differ in their model or its values. Give one with --model.")
     return group
+
+
+def _about_reviews(name: str, runs: Sequence[Run]) -> Iterator[str]:
+    if reviewed := [f"{run['sample']} (by {run['review']['by']})" for run in runs if run["review"]]:
+        yield f"{name}: the reviewed result is used for {', '.join(reviewed)}."
+    if doubtful := [run["sample"] for run in runs if in_doubt(run["results"])]:
+        yield (
+            f"{name}: the result of {', '.join(doubtful)} is in doubt, and the automatic reading is used. "
+            "Settle it with `rigbench runs review`."
+        )
 
 
 def _factors(run: Run) -> dict[str, str]:

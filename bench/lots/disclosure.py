@@ -27,7 +27,7 @@ def left_out(tally: "Tally") -> list[tuple[Run, str]]:
 
 
 def changes(tally: "Tally") -> list[dict[str, Any]]:
-    """Every amendment, later analysis and ruling: `time`, `by`, `change`, `why`, `run_id`, `sample`."""
+    """Amendments, reviews, later analyses and rulings: `time`, `by`, `change`, `why`, `run_id`, `sample`."""
     runs = {trial.run.run_id: trial.run for trial in tally.trials}
     found = [{**each, "run_id": r.run_id, "sample": r.sample} for r in runs.values() for each in r.changes]
     for entry in (*tally.log.of("validity"), *tally.log.of("confirmed")):
@@ -44,8 +44,13 @@ def changes(tally: "Tally") -> list[dict[str, Any]]:
 def qualifiers(tally: "Tally") -> Iterator[str]:
     """Short sentences, for the line that gives the decision."""
     counted = _counted(tally)
-    if tally.to_retest:
-        yield f"Inconclusive, to retest: {', '.join(tally.to_retest)}."
+    to_review = _to_review(tally)
+    if to_retest := [name for name in tally.to_retest if name not in to_review]:
+        yield f"Inconclusive, to retest: {', '.join(to_retest)}."
+    if to_review:
+        yield f"In doubt, to review: {_names(to_review)}."
+    if names := [run.sample for run in reviewed(tally)]:
+        yield f"Reviewed results: {_names(names)}."
     if tally.unresolved:
         yield f"Unresolved: {_names([piece.sample for piece in tally.unresolved])}."
     if tally.basis.doubt:
@@ -61,6 +66,10 @@ def qualifiers(tally: "Tally") -> Iterator[str]:
     ):
         if number:
             yield text.format(f"{number} {noun}{'s' * (number > 1)}")
+
+
+def reviewed(tally: "Tally") -> list[Run]:
+    return [trial.run for trial in tally.trials if trial.run.summary.get("review")]
 
 
 def cautions(tally: "Tally") -> list[str]:
@@ -82,11 +91,18 @@ def to_json(tally: "Tally") -> dict[str, Any]:
             for run, why in left_out(tally)
         ],
         "changes": changes(tally),
+        "to_review": _to_review(tally),
+        "reviewed": [run.run_id for run in reviewed(tally)],
     }
 
 
 def _counted(tally: "Tally") -> list[Run]:
     return [piece.deciding.run for piece in tally.sample if piece.deciding]
+
+
+def _to_review(tally: "Tally") -> list[str]:
+    undecided = (piece for piece in tally.sample if piece.verdict == "inconclusive")
+    return [piece.sample for piece in undecided if piece.deciding and piece.deciding.run.in_doubt]
 
 
 def _skipped_a_check(run: Run) -> bool:

@@ -92,11 +92,15 @@ def _judge(run: Run, lot: str, criteria: Criteria | None) -> tuple[Standing, str
         return "unresolved", f"it failed {other}"
     if run.unread and run.verdict != "fail":
         return "unresolved", "its results cannot be read" if run.damage else "it has not been analysed"
+    if run.review_lost and run.verdict != "fail":
+        return "unresolved", "its review is damaged, or missing from its latest analysis"
     if run.verdict is None:
         return None, f"it gave no verdict ({run.summary.get('status', 'missing')})"
     if other:
         return None, f"it was run {other}"
     objection = _objection(run, lot)
+    if run.verdict == "pass" and run.in_doubt and not objection:
+        return "inconclusive", "its result is in doubt until it is reviewed with `rigbench runs review`"
     return None if objection and run.verdict == "pass" else run.verdict, objection
 
 

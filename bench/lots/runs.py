@@ -13,6 +13,7 @@ from bench.lots.lot import Lot
 from bench.store.changes import changes, joined
 from bench.store.folder import RunFolder
 from bench.store.names import HISTORY, META
+from bench.store.reviews import in_doubt, in_force
 from bench.store.store import Store
 
 RETEST_OF, SAME_ID_AS = "retest_of", "same_id_as"
@@ -82,7 +83,7 @@ class Run:
 
     @property
     def verdict(self) -> Verdict | None:
-        """A failure, if any analysis found one. Else the latest analysis's verdict."""
+        """A failure, if any analysis under the present review, or under none, found one. Else the latest."""
         return self._decisive.get("verdict")
 
     @property
@@ -91,8 +92,24 @@ class Run:
 
     @cached_property
     def _decisive(self) -> Entry:
-        failures = [each for each in self.analyses if each["verdict"] == "fail"]
+        failures = [each for each in self.analyses if each["verdict"] == "fail" and self._counts(each)]
         return (failures or self.analyses or [{}])[-1]
+
+    def _counts(self, analysis: Entry) -> bool:
+        return analysis.get("review") == self.analyses[-1].get("review")
+
+    @property
+    def review_lost(self) -> bool:
+        """Whether a review or a withdrawal set aside a result other than a pass, and is no longer intact."""
+        if self.folder and not self.summary["review"] and in_force(self.folder.review()):
+            return True  # An earlier release has analysed the run since, without the review.
+        if all(self._counts(each) or each["verdict"] in ("pass", None) for each in self.analyses):
+            return False
+        return bool(self.damage) or self.views[0]["analyses"][-1:] != self.analyses[-1:]
+
+    @property
+    def in_doubt(self) -> bool:
+        return in_doubt(self.summary.get("results", {}))
 
     @property
     def unread(self) -> bool:
@@ -200,15 +217,19 @@ def _view(folder: RunFolder, summary: dict[str, Any]) -> Entry:
         "sound": not _is_damaged(META, damage),
         "origin": asdict(origin),
         "criteria": vars(Criteria.of_run(meta)),
-        "analyses": [
-            {"time": each["analysed"] or "", "verdict": each["verdict"], "reason": each["reason"]}
-            for each in readable
-        ],
+        "analyses": [_analysis(each) for each in readable],
         "read": [each["file"] for each in readable],
         "unread": unread,
         "amendments": _trusted(history, damage),
         "changes": [asdict(change) for change in changes(history, analyses)],
     }
+
+
+def _analysis(stored: Entry) -> Entry:
+    """With the ID of its review, if that decides the verdict."""
+    found = {"time": stored["analysed"] or "", "verdict": stored["verdict"], "reason": stored["reason"]}
+    review = stored.get("review")
+    return found | {"review": review["id"]} if review and review["decisive"] else found
 
 
 def _trusted(history: list[Entry], damage: Iterable[str]) -> list[Entry]:

@@ -29,6 +29,7 @@ def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
         Section("Delivery", [Facts(_facts(tally))]),
         Section("Acceptance criteria", _criteria(tally)),
         Section("Runs that are not counted", _left_out(tally)),
+        Section("Reviewed results", _reviews(tally)),
         Section("Changes to the record", _changes(tally)),
         Section("Distributions", _distributions(tally)),
         Section("Sampling plan", _plan(lot.scheme)),
@@ -79,6 +80,15 @@ def _criteria(tally: Tally) -> list[Block]:
 def _left_out(tally: Tally) -> list[Block]:
     rows = [(run.sample, run.run_id, number(run.verdict), why) for run, why in disclosure.left_out(tally)]
     return [Table(("Piece", "Run", "Verdict", "Why"), rows)] if rows else []
+
+
+def _reviews(tally: Tally) -> list[Block]:
+    rows = []
+    for run in disclosure.reviewed(tally):
+        review = run.summary["review"]
+        verdicts = map(number, (review["automatic"]["verdict"], run.summary["verdict"]))
+        rows.append((run.sample, *verdicts, review["text"], review["by"], review["why"]))
+    return [Table(("Piece", "Automatic", "Reviewed", "Choice", "By", "Why"), rows)] if rows else []
 
 
 def _changes(tally: Tally) -> list[Block]:
@@ -192,10 +202,12 @@ def _run_row(piece: Piece, trial: Trial, counted: bool) -> list[str]:
     run = trial.run
     results = run.summary.get("results", {})
     bands = results.get("band_velocity_um_s") or {}
+    verdict = run.verdict or run.summary.get("status", "missing")
+    verdict += " (in doubt)" if run.in_doubt else " (reviewed)" * bool(run.summary.get("review"))
     return [
         piece.sample + " (retest)" * bool(trial.repeats),
         _local(run.origin.started, _MINUTE),
-        "marked invalid" if run.invalidated else run.verdict or run.summary.get("status", "missing"),
+        "marked invalid" if run.invalidated else verdict,
         number(counted and trial is piece.deciding),
         number(results.get("vibration_class")),
         number(results.get("defect")),

@@ -23,7 +23,7 @@ def changes(history: Sequence[Mapping[str, Any]], analyses: Sequence[Mapping[str
     for place, (before, after) in enumerate(pairwise(analyses), 1):
         # A merge repeats the analysis that counts, and has an entry of its own.
         if after["damaged"] or not any(_same(after, other) for other in analyses[:place]):
-            text = f"analysed again ({after['file']}): {verdict_text(before)} → {verdict_text(after)}"
+            text = f"{_analysis(after)}: {verdict_text(before)} → {verdict_text(after)}"
             found.append(_signed(after["analysed"], after, text))
     return sorted(found, key=lambda change: change.time)
 
@@ -37,6 +37,13 @@ def joined(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> list[dic
 
 def verdict_text(analysis: Mapping[str, Any]) -> str:
     return "unreadable" if analysis.get("damaged") else analysis.get("verdict") or "no verdict"
+
+
+def _analysis(analysis: Mapping[str, Any]) -> str:
+    review, file = analysis.get("review"), analysis["file"]
+    if review and review["time"] == analysis["analysed"]:
+        return f"reviewed ({file}; {review['text']})" if review["choice"] else f"review withdrawn ({file})"
+    return f"analysed again ({file}{', keeping the review' * bool(review and review['choice'])})"
 
 
 def _same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench.store import disk, life, notices, reading
+from bench.store import disk, life, notices, reading, reviews
 from bench.store.build import build
 from bench.store.changes import Change, changes
 from bench.store.identity import signature
@@ -79,7 +79,7 @@ class RunFolder(SealedFolder):
         return reading.read_history(self.path / HISTORY)
 
     def changes(self) -> list[Change]:
-        """Amendments, merges and new analyses."""
+        """Amendments, merges, reviews and new analyses."""
         return changes(self.history(), self.analyses())
 
     def result_files(self) -> list[Path]:
@@ -101,6 +101,11 @@ class RunFolder(SealedFolder):
     def results(self) -> dict[str, Any]:
         """The latest analysis: `verdict`, `reason`, `results`, `warnings`. Empty if none, or damaged."""
         return self._latest(self._faults(quick=True))
+
+    def review(self) -> dict[str, Any] | None:
+        """The latest review or withdrawal, even if an earlier release has analysed the run since."""
+        found = (content.get("review") for _, content in self._analyses(self._faults(quick=True)) if content)
+        return next(filter(None, found), None)
 
     def summary(self) -> dict[str, Any]:
         """What `run --json` gives. Every file is checked against its checksum."""
@@ -217,8 +222,15 @@ class RunFolder(SealedFolder):
             "conclusive": outcome.conclusive,
             "results": outcome.results,
             "warnings": outcome.warnings,
+            **({"review": outcome.review} if outcome.review else {}),
         }
         with self._editing():
+            latest = self.review()
+            if latest and latest["id"] not in (
+                reviews.id_of(content),
+                (outcome.review or {}).get("replaces"),
+            ):
+                raise InputError(f"{latest['by']} has reviewed the run {self.run_id} meanwhile. Try again.")
             return self._append_results(disk.encode(content | about, indent=2))
 
     def adopt(self, results: Sequence[bytes], history: Sequence[Mapping[str, Any]]) -> None:
@@ -293,16 +305,19 @@ class RunFolder(SealedFolder):
         with self._editing():
             self._record({"time": now(), **signature(by, note), "note": note, "recovered": True})
 
-    @contextmanager
-    def _editing(self) -> Iterator[None]:
-        if self._refusal:
-            raise InputError(self._refusal)
+    def require_ended(self) -> None:
         if self.live:
             where = self.meta.get("station") or "its station"
             raise InputError(
                 f"The run {self.run_id} is in use on {where}. Try again when it has ended; "
                 "if that PC is gone, close the run with `rigbench runs recover`."
             )
+
+    @contextmanager
+    def _editing(self) -> Iterator[None]:
+        if self._refusal:
+            raise InputError(self._refusal)
+        self.require_ended()
         try:
             with disk.exclusive(self.path / EDITING):
                 notices.post(self.path)  # Beforehand too, in case this process is killed on the way.

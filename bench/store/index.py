@@ -175,8 +175,12 @@ class Index:
             for key, value in summary["results"].items()
             if key != "uncertainty" and len(json.dumps(value)) <= _LONGEST_RESULT
         }
+        short = {"path": folder, "results": results}
+        if review := summary.get("review"):
+            automatic = {key: review["automatic"][key] for key in ("verdict", "reason")}
+            short["review"] = {**review, "automatic": automatic}
         # Stored from the folder's name on, so that the store can be moved; `select` puts its path in front.
-        whole = json.dumps({"path": "", **summary} | {"path": folder, "results": results})
+        whole = json.dumps({"path": "", **summary} | short)
         rest = whole.removeprefix(_OPENING).encode()
         self._db.execute("INSERT INTO summaries VALUES (?, ?)", (cursor.lastrowid, rest))
 

@@ -26,6 +26,12 @@ _META: _Shape = {
     "warnings": list,
 }
 _ANALYSIS: _Shape = {"verdict": _TEXT, "reason": str, "invalid": _TEXT, "results": dict, "warnings": list}
+_REVIEW: _Shape = {
+    **dict.fromkeys(("id", "time", "by", "why", "text"), str),
+    "choice": dict,
+    "decisive": bool,
+}
+_AUTOMATIC: _Shape = {"verdict": _TEXT, "reason": str, "results": dict}
 _ENTRY: _Shape = {"time": str, "by": _TEXT, "note": str, "labels": dict, "was": dict, "valid": bool}
 
 
@@ -48,7 +54,8 @@ def read_analysis(path: Path) -> dict[str, Any] | None:
     """None if it is not one."""
     with suppress(InputError):
         found = _read_json(path)
-        if "results" in found and not _misfit(found, {**_ANALYSIS, "run": dict, "build": dict}):
+        fits = "results" in found and not _misfit(found, {**_ANALYSIS, "run": dict, "build": dict})
+        if fits and ("review" not in found or _is_review(found["review"])):
             return {"verdict": None, "reason": "", "invalid": None, "warnings": []} | found
     return None
 
@@ -74,6 +81,14 @@ def salvage_meta(path: Path) -> dict[str, Any]:
     if not _is_time(found.get("started", "")):
         found.pop("started", None)
     return found
+
+
+def _is_review(found: Any) -> bool:
+    return _has(found, _REVIEW) and (not found["choice"] or _has(found.get("automatic"), _AUTOMATIC))
+
+
+def _has(found: Any, shape: _Shape) -> bool:
+    return isinstance(found, dict) and set(shape) <= set(found) and not _misfit(found, shape)
 
 
 def _is_time(text: str) -> bool:

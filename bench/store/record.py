@@ -1,6 +1,6 @@
 """A stored run as arrays, and its evaluation by its own protocol."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -16,10 +16,11 @@ from bench.calibration.record import Calibration
 from bench.files import tdms
 from bench.store.folder import SIGNALS, RunFolder
 from bench.store.store import Filter, Store
-from bench.store.summary import cut_short, damage_text
+from bench.store.summary import SIGNALS_ONLY, cut_short, damage_text
 from protocols import catalogue
 from protocols.procedure import Procedure, Recipe
 from protocols.record import Machine, Recording
+from protocols.review import Choice, Reviewer
 
 
 class StoredRun:
@@ -112,13 +113,44 @@ class StoredRun:
             ) from error
         return recipe
 
+    @property
+    def reviewer(self) -> Reviewer[Any]:
+        if self.folder.meta["protocol"] == SIGNALS_ONLY:
+            raise InputError(
+                f"The run {self.run_id} was imported without an analysis, so has none to review."
+            )
+        if self.procedure.reviewer is None:
+            raise InputError(f"{self.run_id} is a {self.procedure.name} run, which has nothing to review.")
+        return self.procedure.reviewer
+
     def evaluate(self) -> Outcome:
-        """Analyse what is stored. Only a completed and valid measurement gets a verdict."""
+        """Analyse what is stored, under its review. Only a completed and valid measurement gets a verdict."""
+        return self.evaluate_under(self.folder.review())
+
+    def evaluate_under(
+        self, review: Mapping[str, Any] | None, analyse: Callable[[Choice], Outcome] | None = None
+    ) -> Outcome:
+        """With the automatic result beside the reviewed one. `analyse` replaces the run's own analysis."""
+        analyse = analyse or self.analyse
+        automatic = self.qualified(analyse({}))
+        if not (review and review["choice"]):
+            automatic.review = dict(review) if review else None
+            return automatic
+        outcome = analyse(review["choice"])
+        outcome.reason = f"{outcome.reason} Reviewed by {review['by']}.".strip()
+        beside = {"verdict": automatic.verdict, "reason": automatic.reason, "results": automatic.results}
+        outcome.review = {**review, "automatic": beside}
+        return self.qualified(outcome)
+
+    def analyse(self, choice: Choice) -> Outcome:
+        """Not yet `qualified`."""
         if "imported" in self.folder.meta:
             from bench.archive.importing import evaluate
 
-            return self.qualified(evaluate(self.folder))
-        return self.qualified(self.procedure.evaluate(self, self.recipe))
+            return evaluate(self.folder, choice)
+        if choice:
+            return self.reviewer.evaluate(self, self.recipe, choice)
+        return self.procedure.evaluate(self, self.recipe)
 
     def qualified(self, outcome: Outcome) -> Outcome:
         """Any analysis of this run, with the warnings that it calls for and no verdict it cannot bear."""

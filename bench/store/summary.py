@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bench.store.names import HISTORY, META
+from bench.store.reviews import in_force
 
 LABELS = ("sample", "group", "lot", "operator")
 """The labels that every run has. Any other, such as `material`, is kept under `labels`."""
+SIGNALS_ONLY = "import"
+"""The protocol of a run that was imported without an analysis."""
 NOT_ANALYSED = "The signals are stored, but not yet their results. `rigbench report` makes them."
 Json = Mapping[str, Any]
 
@@ -46,6 +49,7 @@ def summarize(path: str, meta: Json, analysis: Json, history: Sequence[Json], fa
         "labels": labels,
         "notes": [entry["note"] for entry in history if entry.get("note")],
         "results": analysis.get("results", {}),
+        "review": in_force(analysis.get("review")),
         "warnings": warnings,
         "damage": damage,
         "build": build_of(analysis or meta),

@@ -3,6 +3,7 @@
 from protocols.procedure import Procedure
 from protocols.torsion.evaluate import evaluate
 from protocols.torsion.recipe import Torsion, needs
+from protocols.torsion.review import REVIEWER
 from protocols.torsion.steps import run
 
 PROCEDURE = Procedure(
@@ -20,4 +21,5 @@ PROCEDURE = Procedure(
         "stiffness_nm_per_deg",
     ),
     not_criteria=("model", "max_slack_deg"),
+    reviewer=REVIEWER,
 )

@@ -311,6 +311,8 @@ def test_the_json_keeps_its_keys(delivery):
         "unresolved": [],
         "left_out": [],
         "changes": [],
+        "to_review": [],
+        "reviewed": [],
         "warnings": [],
     }
 

@@ -301,6 +301,7 @@ def test_a_summary_has_all_of_the_record():
         "labels": {"material": "PU", "colour": "red"},
         "results": {"n": 1},
         "build": {"a": 1},
+        "review": None,
         "warnings": ["Overdue.", "Noisy."],
     }
     assert summarize("P", meta, found, history, {}) == expected

@@ -1,0 +1,73 @@
+"""An engineer's review of a stored run: a new, signed analysis under their choice."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+from analysis.errors import InputError
+from analysis.outcome import Outcome
+from bench.errors import explain
+from bench.lots.tally import refresh
+from bench.store.conclude import write_report
+from bench.store.folder import RunFolder, now
+from bench.store.identity import signature
+from bench.store.record import StoredRun
+from bench.text import plain
+from protocols.review import MarkedCurve
+
+
+def present(run: RunFolder) -> tuple[Outcome, MarkedCurve]:
+    """Today's analysis under the present review. A choice refers to the numbers of its events."""
+    record = StoredRun(run)
+    reviewer = record.reviewer
+    run.require_ended()
+    if damage := run.damage():
+        raise InputError(f"{run.run_id} is not as it was stored: {'; '.join(damage)}. Restore it first.")
+    outcome = record.evaluate()
+    return outcome, reviewer.curve(outcome)
+
+
+def review(
+    run: RunFolder, asked: Mapping[str, Any], *, by: str, note: str, withdraw: bool = False
+) -> dict[str, Any]:
+    """Changes what `asked` names, keeps the rest of the present review, and returns the run's summary.
+
+    If it raises InputError, nothing has changed.
+    """
+    asked = {name: value for name, value in asked.items() if value is not None}
+    if withdraw == bool(asked):
+        raise InputError("Either make a choice or withdraw the review.")
+    if not (by.strip() and note.strip()):
+        raise InputError("A review needs your name and the reason.")
+    record = StoredRun(run)
+    reviewer = record.reviewer
+    run.require_ended()
+    if faults := run.verify():
+        raise InputError(f"{run.run_id} is not as it was stored: {'; '.join(faults)}. Restore it first.")
+    earlier = run.review()
+    was = earlier["choice"] if earlier else {}
+    # A withdrawal must work even if the present choice no longer does.
+    choice = {} if withdraw else plain(reviewer.choose(record.evaluate(), was, asked))
+    if choice == was:
+        raise InputError(f"Nothing changes: the run has {'this review already' if was else 'no review'}.")
+    signed = signature(by, note)
+    made = {
+        "id": secrets.token_hex(8),
+        "replaces": earlier["id"] if earlier else None,
+        **signed,
+        "choice": choice,
+        "decisive": any(key in choice for key in reviewer.decisive),
+    }
+    outcome = record.evaluate_under(made)
+    text = reviewer.describe(outcome, choice)
+    if not run.analyses():
+        run.add_results(record.evaluate(), why="The run had no results when it was reviewed.")
+    outcome.review = {**(outcome.review or made), "text": text, "time": now()}
+    run.add_results(outcome, by=by, why=note, analysed=outcome.review["time"])
+    refresh(run.path.parent, run.lots())
+    summary = run.summary()
+    try:
+        write_report(run, outcome=outcome)
+    except (InputError, OSError) as error:
+        summary["warnings"].append(f"The review is stored, but the report is as it was. {explain(error)}")
+    return summary

@@ -1,0 +1,48 @@
+"""How a protocol lets an engineer overrule its automatic analysis."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+from analysis.outcome import Outcome
+from analysis.signals import Array
+from protocols.record import Record
+
+Choice = Mapping[str, Any]
+"""What the engineer has decided, as it is stored: JSON, and empty for the automatic analysis."""
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Mark:
+    """An event on a curve."""
+
+    number: int
+    kind: str
+    x: float
+    y: float
+    role: Literal["failure", "other reading", ""]
+    text: str
+
+
+@dataclass(frozen=True)
+class MarkedCurve:
+    x_title: str
+    y_title: str
+    x: Array
+    y: Array
+    marks: Sequence[Mark]
+    limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Reviewer(Generic[R]):
+    evaluate: Callable[[Record, R, Choice], Outcome]
+    choose: Callable[[Outcome, Choice, Mapping[str, Any]], Choice]
+    """From the present outcome and choice, and the changes that the engineer asks for, to the new choice."""
+    describe: Callable[[Outcome, Choice], str]
+    """The choice in words. Like the other two, it raises `InputError` for one that cannot be applied."""
+    curve: Callable[[Outcome], MarkedCurve]
+    decisive: tuple[str, ...]
+    """The keys of a choice that can change the verdict. Only with one of them does a review set aside an
+    earlier failure in a lot."""

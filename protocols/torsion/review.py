@@ -1,0 +1,117 @@
+"""An engineer's choice of the failure and of the stiffness range, and the curve to choose it on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.outcome import Outcome
+from analysis.signals import Array
+from analysis.torsion import Detail
+from analysis.torsion.setup import Review, Setup
+from protocols.record import Record
+from protocols.review import Choice, Mark, MarkedCurve, Reviewer
+from protocols.torsion.evaluate import evaluate_with, setup_of
+from protocols.torsion.recipe import Torsion
+
+_FAILURE, _RANGE = ("failure_sample", "unbroken"), "stiffness_range_nm"
+
+
+def with_choice(setup: Setup, choice: Choice) -> Setup:
+    if unknown := set(choice) - {*_FAILURE, _RANGE}:
+        raise InputError(f"The review sets {min(unknown)}, which needs a newer rigbench. Update rigbench.")
+    ends = choice.get(_RANGE)
+    review = Review(choice.get("failure_sample"), choice.get("unbroken", False), ends and (ends[0], ends[1]))
+    return replace(setup, review=review)
+
+
+def _evaluate(record: Record, recipe: Torsion, choice: Choice) -> Outcome:
+    return evaluate_with(record, recipe, with_choice(setup_of(record, recipe), choice))
+
+
+def _choose(outcome: Outcome, present: Choice, asked: Mapping[str, Any]) -> Choice:
+    """`failure` is an event's number, `none` or `auto`; `stiffness_range` is two torques or `auto`."""
+    choice = dict(present)
+    if (failure := asked.get("failure")) is not None:
+        choice = {key: value for key, value in choice.items() if key not in _FAILURE}
+        choice |= _failure(outcome.results["events"], str(failure).strip().lower())
+    if (ends := asked.get("stiffness_range")) is not None:
+        choice.pop(_RANGE, None)
+        choice |= {} if isinstance(ends, str) and ends == "auto" else {_RANGE: _range(ends)}
+    return choice
+
+
+def _failure(events: list[dict[str, Any]], asked: str) -> Choice:
+    if asked in ("auto", "none"):
+        return {"unbroken": True} if asked == "none" else {}
+    event = next((each for each in events if str(each["event"]) == asked), None)
+    if event is None:
+        numbers = {0: "", 1: "1, "}.get(len(events), f"1 to {len(events)}, ")
+        raise InputError(f"The record has no event {asked!r}. The failure can be {numbers}none or auto.")
+    if event["loss_nm"] is None:
+        raise InputError(f"Event {asked} is a spike, too short to be a loss of load. Choose another.")
+    return {"failure_sample": event["sample"]}
+
+
+def _range(ends: Any) -> list[float]:
+    try:
+        low, high = map(float, () if isinstance(ends, str) else ends)
+    except (TypeError, ValueError):
+        raise InputError("The stiffness range is two torques in N·m, or auto.") from None
+    if not 0 <= low < high < math.inf:
+        raise InputError("The stiffness range must rise from a torque of 0 or more to a higher one.")
+    return [low, high]
+
+
+def _describe(outcome: Outcome, choice: Choice) -> str:
+    results, parts = outcome.results, []
+    if choice.get("unbroken"):
+        parts.append("no event is a failure")
+    elif "failure_sample" in choice:
+        torque_nm = outcome.detail.strength.value
+        parts.append(f"the failure is event {results['failure_event']}, at {torque_nm:.4g} N·m")
+    if ends := choice.get(_RANGE):
+        span = f"from {ends[0]:g} to {ends[1]:g} N·m"
+        if results["stiffness_nm_per_deg"] is None:
+            raise InputError(f"The record gives no stiffness {span}. It needs an angle that rises there.")
+        parts.append(f"the stiffness is fitted {span}")
+    return "; ".join(parts)
+
+
+def abscissa(detail: Detail) -> tuple[Array, str]:
+    """What the torque is drawn against."""
+    curve = detail.curve
+    if curve.angle is not None and detail.setup.angle_trusted:
+        return curve.angle, "Angle from the start, °"
+    return (curve.position + 1, "Data point") if detail.time_s is None else (detail.time_s, "Time, s")
+
+
+def marked_curve(outcome: Outcome) -> MarkedCurve:
+    detail: Detail = outcome.detail
+    curve, results, (x, x_title) = detail.curve, outcome.results, abscissa(detail)
+    roles: dict[int | None, Literal["failure", "other reading"]] = {
+        other["event"]: "other reading" for other in results.get("other_readings", ())
+    }
+    roles[results["failure_event"]] = "failure"
+    known = np.flatnonzero(np.isfinite(x))
+    marks = []
+    for event in results["events"] if len(known) else ():
+        at = min(int(np.searchsorted(curve.position, event["sample"])), len(x) - 1)
+        # A spike is drawn at the edge of the plot, so that it does not set the scale.
+        height = float(np.clip(event["torque_nm"], curve.level.min(), 1.05 * curve.top_nm))
+        place = float(x[known[min(int(np.searchsorted(known, at)), len(known) - 1)]])
+        number, kind = event["event"], event["kind"]
+        marks.append(Mark(number, kind, place, height, roles.get(number, ""), _text(event)))
+    return MarkedCurve(x_title, "Torque, N·m", x, curve.torque, marks, results.get("required_torque_nm"))
+
+
+def _text(event: Mapping[str, Any]) -> str:
+    loss = "" if event["loss_nm"] is None else f", loses {event['loss_nm']:.3g} N·m"
+    angle = "" if event["angle_deg"] is None else f" and {event['angle_deg']:.1f}°"
+    return f"{event['kind']} at {event['torque_nm']:.4g} N·m{angle}{loss}"
+
+
+REVIEWER = Reviewer(_evaluate, _choose, _describe, marked_curve, decisive=_FAILURE)
