@@ -61,9 +61,14 @@ class Curve:
 
     @property
     def clipped(self) -> bool:
-        """Whether a noisy torque stays on one value at its peak, as at the end of a sensor's range."""
-        at_peak = np.count_nonzero(self.raw == self.raw[np.abs(self.raw).argmax()])
-        return bool(self.noise_nm > 1e-6 * self.top_nm and at_peak > max(10, self.density // 20))
+        """Whether a noisy torque stays on one value at its peak, as at the end of a sensor's range.
+
+        On a rounded crest a coarse display does so too, but it also dwells on the step below.
+        """
+        size = np.abs(self.raw)
+        at_peak = int(np.count_nonzero(size == size.max()))
+        below = int(np.count_nonzero(size == size[size < size.max()].max(initial=-1)))
+        return bool(self.noise_nm > 1e-6 * self.top_nm and at_peak > max(10, self.density // 20, 5 * below))
 
     def overrun(self, first: int, last: int) -> float:
         """The furthest angle in the gaps between two samples, where the machine may have turned back."""

@@ -4,6 +4,7 @@ A descent from a crest to the next trough can hold several, as when a specimen s
 unloaded. So it is cut at each step, and where the shaft stops or turns back.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -57,11 +58,19 @@ class Loss:
     """Most of it went in steps, however small."""
 
 
+def _repeats(curve: Curve) -> int:
+    """How often a logger that is faster than its sensor writes each reading. Any fall is then a stair."""
+    changes = np.flatnonzero((np.diff(curve.raw) != 0) & (curve.level[1:] > curve.top_nm / 4))
+    if len(changes) < 3:
+        return 1
+    return min(math.ceil(np.median(np.diff(changes))), curve.density // 10)
+
+
 class Losses:
     def __init__(self, curve: Curve, setup: Setup) -> None:
         self._curve, self._level, self._setup = curve, curve.level, setup
         self.min_nm = max(MIN_LOSS * curve.top_nm, curve.ripple_nm)
-        self.lag = max(curve.width, curve.density // 200)
+        self.lag = max(curve.width, curve.density // 200, _repeats(curve))
         self.angle, self.jitter_deg = np.full(len(curve.level), np.nan), 0.0
         if curve.angle is not None:
             known = np.isfinite(curve.angle)

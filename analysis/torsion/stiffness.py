@@ -6,7 +6,9 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.signals import Array
+from analysis.torsion import filters
 from analysis.torsion.curve import Curve
+from analysis.torsion.events import Event
 from analysis.torsion.setup import Setup
 
 _WINDOW = np.array([0.2, 0.6])
@@ -35,11 +37,43 @@ class Line:
     toe: bool = False
 
 
-def fit_loading(curve: Curve, angle: Array, end: int, setup: Setup) -> Line | None:
+def fit_loading(curve: Curve, angle: Array, end: int, setup: Setup, events: list[Event]) -> Line | None:
     """Fit between 20 % and 60 % of the rise up to sample `end`, or lower down if the curve bends there.
 
-    A metal has a truly straight part, so its window is held to less of a bend than a polymer's.
+    The angle that makes up for a slip or a pause is left out. Below the range, it counts as backlash.
     """
+    lost_deg = _angle_lost(curve, angle, end, [event for event in events if event.kind in ("slip", "pause")])
+    line = _fit_any(curve, angle - lost_deg, end, setup)
+    return line and replace(line, zero_deg=line.zero_deg + _lost_below(curve, lost_deg, line))
+
+
+def twist_deg(curve: Curve, angle: Array, end: int, line: Line, events: list[Event]) -> Array:
+    """The angle without backlash and slips, but with the machine's own twist. NaN while the grips slide."""
+    lost_deg = _angle_lost(curve, angle, end, [event for event in events if event.kind == "slip"])
+    return angle - line.zero_deg - (lost_deg - _lost_below(curve, lost_deg, line))
+
+
+def _angle_lost(curve: Curve, angle: Array, end: int, events: list[Event]) -> Array:
+    """At each sample, how far the shaft has turned only to regain the torque that the events lost."""
+    level, lost, done = curve.level[: end + 1], np.zeros(len(angle)), 0
+    steps, highest_from = np.zeros(len(angle)), np.maximum.accumulate(level[::-1])[::-1]
+    for event in events:
+        if not done <= event.first < event.last < end or highest_from[event.last] <= level[event.first]:
+            continue
+        done = filters.first_above(level, event.last, level[event.first])
+        back = np.interp(level[event.first], level[done - 1 : done + 1], angle[done - 1 : done + 1])
+        steps[done] = np.nan_to_num(back - angle[event.first])
+        lost[event.first + 1 : done] = np.nan
+    return lost + np.cumsum(steps)
+
+
+def _lost_below(curve: Curve, lost_deg: Array, line: Line) -> float:
+    start = int(np.argmax(curve.level >= line.low_nm))
+    return float(lost_deg[: start + 1][np.isfinite(lost_deg[: start + 1])][-1])
+
+
+def _fit_any(curve: Curve, angle: Array, end: int, setup: Setup) -> Line | None:
+    """A metal has a truly straight part, so its window is held to less of a bend than a polymer's."""
     if chosen := setup.review.stiffness_range_nm:
         return _fit_chosen(curve, angle, end, *chosen)
     is_bar = setup.bar is not None

@@ -15,7 +15,7 @@ from analysis.torsion.listing import list_events
 from analysis.torsion.material import StressStrain, describe_material
 from analysis.torsion.remarks import remarks
 from analysis.torsion.setup import Setup
-from analysis.torsion.stiffness import Line, fit_loading
+from analysis.torsion.stiffness import Line, fit_loading, twist_deg
 from analysis.torsion.strength import Bounds, bound_strength
 from analysis.uncertainty import Budget, Component, propagate, rectangular, state
 
@@ -212,7 +212,7 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
     measured = np.where(curve.angle_drawn, np.nan, angle)
     intact_to = detail.end if detail.bounds.hidden_break is None else detail.bounds.hidden_break
     fits = curve.loaded and np.isfinite(measured[: intact_to + 1]).any()
-    line = fit_loading(curve, measured, intact_to, setup) if fits else None
+    line = fit_loading(curve, measured, intact_to, setup, detail.history.events) if fits else None
     if line and line.toe:
         outcome.warnings.append("The curve begins with a short stiff toe. The stiffness is fitted above it.")
     if line is None or line.compliance <= 0:
@@ -235,7 +235,8 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
         state(outcome, "slack_deg", Budget(slack, [*_slack(line).components, *read]))
         outcome.results["plateau"] = _has_plateau(curve, angle, detail.end, line)
         if setup.bar:
-            twist = angle - line.zero_deg - setup.wind_up_deg_per_nm * curve.level
+            twist = twist_deg(curve, angle, detail.end, line, detail.history.events)
+            twist -= setup.wind_up_deg_per_nm * curve.level
             intact = slice(detail.end + 1)
             detail.material = describe_material(outcome, setup, twist[intact], curve.level[intact], stiffness)
     outcome.results["wind_up_deg_per_nm"] = setup.wind_up_deg_per_nm
@@ -311,10 +312,12 @@ def _describe_failure(
         return math.radians((work + last_nm * late) * torque_scale * angle_scale - in_machine)
 
     def twist(torque_scale: float, angle_scale: float, wind_up: float, late: float, zero: float) -> float:
-        return (last_deg + late - zero) * angle_scale - wind_up * last_nm * torque_scale
+        return (last_deg - slip_deg + late - zero) * angle_scale - wind_up * last_nm * torque_scale
 
     scale = [part.times(last_deg) for part in scales["angle_scale"].components]
     state(outcome, "angle_at_failure_deg", Budget(abs(last_deg), [*scale, *moment]))
     if line:
+        twisted = twist_deg(curve, angle, end, line, detail.history.events)
+        slip_deg: float = last_deg - line.zero_deg - twisted[end]
         state(outcome, "twist_at_failure_deg", propagate(twist, zero=_slack(line), **inputs))
     state(outcome, "energy_to_failure_j", propagate(energy, **inputs))
