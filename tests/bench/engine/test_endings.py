@@ -161,3 +161,18 @@ def test_a_decimal_comma_before_three_digits_is_taken_only_where_it_fits():
     for text, near in (("24,995 um", 25), ("24,995", 25_000), ("24,995", None)):
         with pytest.raises(InputError, match="could be"):
             Prompt("number", "Bore", unit="mm", near=near).parse(text)
+
+
+@pytest.mark.parametrize("starts", [True, False])
+def test_a_start_that_is_not_acknowledged_may_have_loaded_the_specimen_but_a_halt_has_not(starts):
+    bench = Bench()
+    bench.drive.turn = lambda rpm: 1 / 0
+
+    def steps(station):
+        station.confirm("Go?")
+        bench.sensor.level["torque"] = 200
+        station.wait(0.5)
+        station.drive.turn(1) if starts else station.drive.halt()
+
+    bench.run(steps)
+    assert any("torque still reads" in warning for warning in bench.warnings) == starts
