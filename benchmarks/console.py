@@ -82,8 +82,7 @@ class Gearbox:
 
 def start(terminal: PseudoTerminal, store: Store) -> None:
     """A new sample, until its plots are on the screen."""
-    terminal.press(f"sample-{store.count()}".encode() + ENTER)
-    terminal.expect("Yes, go")
+    terminal.insist(f"sample-{store.count()}".encode() + ENTER, "Yes, go")
     terminal.press(F5)
     if terminal.expect("Order spectrum", "Next sample") != "Order spectrum":
         raise SystemExit(f"The run ended early: {store.find('last').meta['reason']}")

@@ -8,7 +8,10 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
+from bench.tui.keyboard import HELD_S
+
 F5, F12, ENTER, QUIT = b"\x1b[15~", b"\x1b[24~", b"\r", b"\x11"
+_AGAIN_S = HELD_S + 0.1
 _ON_ITS_TERMINAL = "import os, sys; os.login_tty(0); os.execv(sys.executable, sys.argv[1:])"
 
 
@@ -47,6 +50,13 @@ class PseudoTerminal:
                 raise TimeoutError(f"{texts} was not shown: {self._seen[-2000:].decode(errors='replace')!r}")
             time.sleep(0.05)
         return shown[0]
+
+    def insist(self, keys: bytes, then: str) -> None:
+        """On a busy machine the console may take itself for frozen, and ask for another press."""
+        self.press(keys)
+        while self.expect(then, " ignored") != then:
+            time.sleep(_AGAIN_S)
+            self.press(keys)
 
     def close(self) -> None:
         """As when its window is closed."""

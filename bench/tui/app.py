@@ -14,6 +14,7 @@ from textual import events
 from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.driver import Driver
+from textual.errors import NoWidget
 from textual.message import Message
 from textual.widgets import Input
 
@@ -29,7 +30,7 @@ from bench.tui.screens.result import Result
 from bench.tui.screens.running import Running
 from bench.tui.screens.setup import Setup
 from bench.tui.state import State
-from bench.tui.widgets.status import STOP_KEY
+from bench.tui.widgets.status import STOP_KEY, StopButton
 
 TICK_S = 0.2
 STOP_KEYS = (STOP_KEY, "ctrl+c")
@@ -79,6 +80,8 @@ class Console(App[str]):
         """STOP and Quit come ahead of all else. It repeats the driver's STOP, in the keys' order."""
         if isinstance(event, events.Key | events.MouseDown | events.MouseUp) and not event.is_forwarded:
             self.motion_keys.note(event)
+            if isinstance(event, events.MouseEvent) and self._is_blind(event):
+                return
         quits = isinstance(event, events.Key) and event.key == QUIT_KEY
         if not isinstance(event, Typed) or event.is_forwarded or quits:
             await super().on_event(event)
@@ -87,9 +90,29 @@ class Console(App[str]):
 
     async def _pass_on(self, event: Typed) -> None:
         """An Esc may have become a STOP while it waited."""
-        if self._hear(event) or (isinstance(self.screen, Page) and self.screen.intercept(event)):
+        if self._hear(event):
             return
+        if isinstance(page := self.screen, Page):
+            if page.intercept(event):
+                return
+            if isinstance(event, events.Key) and page.acts(event) and not page.was_shown_for(event):
+                page.refuse(event)
+                return
         await super().on_event(event)
+
+    def _is_blind(self, click: events.MouseEvent) -> bool:
+        """Whether it was aimed at an earlier screen. A click on STOP counts whenever it was made."""
+        if not isinstance(self.screen, Page) or self.screen.was_shown_for(click):
+            return False
+        try:
+            target, _ = self.get_widget_at(click.x, click.y)
+        except NoWidget:
+            return True
+        return not (isinstance(target, StopButton) or getattr(target, "key", None) == STOP_KEY)
+
+    def post_display_hook(self) -> None:
+        if self.screen_stack and isinstance(self.screen, Page):
+            self.screen.painted()
 
     def _hear(self, message: Message) -> bool:
         """Whether it was a STOP and nothing else. Esc is a STOP whenever anything may move."""

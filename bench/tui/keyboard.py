@@ -1,4 +1,4 @@
-"""Keys wait here until the page is ready for them, and are checked before they may move the machine."""
+"""Keys wait here until the page is ready for them, and are checked before they may act."""
 
 import asyncio
 import math
@@ -23,6 +23,8 @@ STALE_S = 0.5
 """A key that has waited for longer moves nothing."""
 FROZEN_S = 0.7
 """A longer pause between two heartbeats is a freeze."""
+REPEAT_S = 0.15
+"""A key that comes again sooner is being held."""
 _POLL_S = 0.01
 _DRAIN_S = 0.5
 _CURSOR_KEYS = ("left", "right", "shift+left", "shift+right")
@@ -36,18 +38,23 @@ def now_s() -> float:
 
 
 class MotionKeys:
-    """Tells whether a key was pressed just now, and whether the go key was pressed anew."""
+    """Tells when a key was pressed, and whether the go key was pressed anew."""
 
     def __init__(self) -> None:
         self._beat_s = now_s()
         self._doubt_until_s = -math.inf
         self._presses_s: deque[float] = deque(maxlen=1000)
+        self._freezes: deque[tuple[float, float]] = deque(maxlen=100)
+        """The start of each, and the time by which the keys typed during it have been read."""
+        self._repeats: deque[tuple[Key, float]] = deque(maxlen=1000)
+        """The latest keys, each with the time of the press that it repeats."""
 
     def beat(self) -> None:
         """Keys that a stopped process reads when it wakes bear the time of its waking."""
         before_s, self._beat_s = self._beat_s, now_s()
         if self._beat_s - before_s > FROZEN_S:
             self._doubt_until_s = self._beat_s + STALE_S
+            self._freezes.append((before_s, self._doubt_until_s))
 
     def note(self, event: Event) -> None:
         """Every key and click, on whatever page, as it arrives."""
@@ -55,6 +62,16 @@ class MotionKeys:
             self._presses_s.append(event.time)
         if now_s() - event.time > STALE_S:  # A late click becomes a key with a new time.
             self._doubt_until_s = now_s() + STALE_S
+        if isinstance(event, Key):
+            last, first_s = self._repeats[-1] if self._repeats else (event, event.time)
+            held = last.key == event.key and event.time - last.time < REPEAT_S
+            self._repeats.append((event, first_s if held else event.time))
+
+    def pressed_s(self, event: Event) -> float:
+        """The earliest that it can have been pressed: it may be held, or have waited out a freeze."""
+        at_s = next((first_s for key, first_s in reversed(self._repeats) if key is event), event.time)
+        waking = [(self._beat_s, math.inf)] * (now_s() - self._beat_s > FROZEN_S)
+        return min([at_s, *(start_s for start_s, end_s in (*self._freezes, *waking) if at_s <= end_s)])
 
     def is_current(self, event: Event) -> bool:
         now = now_s()

@@ -1,5 +1,6 @@
 """What all pages and dialogs share: the status bar with STOP, and the footer."""
 
+import math
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
@@ -7,12 +8,13 @@ from textual.actions import SkipAction
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container, Horizontal, Vertical
+from textual.events import Event, Key
 from textual.screen import ModalScreen, Screen
 from textual.widgets import Footer, Input
 from textual.worker import Worker
 
 from analysis.errors import InputError
-from bench.tui.keyboard import Typed
+from bench.tui.keyboard import Typed, now_s
 from bench.tui.state import State
 from bench.tui.widgets.fields import Choice, key_button
 from bench.tui.widgets.status import StatusBar
@@ -20,6 +22,8 @@ from bench.tui.widgets.text import Line, literal, marked
 
 if TYPE_CHECKING:
     from bench.tui.app import Console
+
+_UNSEEN = "{} ignored: it came before this screen. Read it, then press again."
 
 
 class Page(Screen[Any]):
@@ -34,6 +38,8 @@ class Page(Screen[Any]):
     def __init__(self) -> None:
         super().__init__()
         self._awaited: list[Worker[None]] = []
+        self.shown_s = math.inf
+        """Since when the operator can have seen it. A dialog opened from it does not change that."""
 
     @property
     def console_app(self) -> "Console":
@@ -55,6 +61,27 @@ class Page(Screen[Any]):
         """If not, the key waits, and so do those after it."""
         return self.is_mounted and all(worker.is_finished for worker in self._awaited)
 
+    def painted(self) -> None:
+        """The terminal has been sent the page as it is now."""
+        if self.is_mounted:
+            self.shown_s = min(self.shown_s, now_s())
+
+    def was_shown_for(self, event: Event) -> bool:
+        return self.console_app.motion_keys.pressed_s(event) >= self.shown_s
+
+    def acts(self, event: Key) -> bool:
+        """Whether the key starts, confirms or dismisses something here."""
+        return event.key in ("escape", "f2") or (event.key == "enter" and not self._enter_moves_on)
+
+    def refuse(self, event: Key) -> None:
+        """A key that `acts` came before the page was shown. Those behind it were meant for another page."""
+        self.console_app.type_ahead.discard()
+        if isinstance(self.focused, Input):
+            self.focused.select_all()
+        self.app.bell()
+        self.app.clear_notifications()
+        self.notify(_UNSEEN.format(event.key.replace("escape", "esc").title()), severity="warning", timeout=5)
+
     def intercept(self, event: Typed) -> bool:
         """Sees each key before any widget does. True keeps it from them."""
         return False
@@ -62,8 +89,12 @@ class Page(Screen[Any]):
     def action_press(self, key: str) -> None:
         self.app.simulate_key(key)
 
+    @property
+    def _enter_moves_on(self) -> bool:
+        return isinstance(self.focused, Input | Choice) and self.focused.id not in self.submits
+
     def action_leave_field(self) -> None:
-        if not isinstance(self.focused, Input | Choice) or self.focused.id in self.submits:
+        if not self._enter_moves_on:
             raise SkipAction
         self.focus_next()
 
@@ -73,6 +104,10 @@ class Page(Screen[Any]):
 
     def on_screen_resume(self) -> None:
         self.follow(self.console_app.state)
+
+    def on_screen_suspend(self) -> None:
+        if self.app.screen_stack and not isinstance(self.app.screen, Dialog):
+            self.shown_s = math.inf
 
     def action_close(self, result: object = None) -> None:
         """Only once: a second key, or a late answer, would close the page beneath."""

@@ -7,7 +7,7 @@ from textual.binding import Binding, BindingType
 from textual.events import Key
 from textual.widgets import Static
 
-from bench.tui.keyboard import Typed, now_s
+from bench.tui.keyboard import Typed
 from bench.tui.screens.base import Dialog
 from bench.tui.state import State
 from bench.tui.widgets.fields import key_button, motion_button
@@ -28,10 +28,6 @@ class Jog(Dialog):
         Binding("f6", "tare", "Tare"),
     ]
     heading = "Jog and tare"
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._opened_s = now_s()
 
     def content(self) -> ComposeResult:
         yield Readings(most_large=2)
@@ -62,11 +58,14 @@ class Jog(Dialog):
     def intercept(self, event: Typed) -> bool:
         if not (isinstance(event, Key) and event.key in _JOGS):
             return False
-        if event.time >= self._opened_s and self.console_app.motion_keys.is_current(event):
+        if event.time >= self.shown_s and self.console_app.motion_keys.is_current(event):
             self.console_app.jog(*_JOGS[event.key])
         else:
             self.console_app.drop_jog()
         return True
+
+    def acts(self, event: Key) -> bool:
+        return event.key == "f6" or super().acts(event)
 
     def action_tare(self) -> None:
         self.console_app.link.send("tare")

@@ -1,5 +1,6 @@
 """A test under way."""
 
+import math
 from typing import ClassVar
 
 from textual import on
@@ -36,6 +37,8 @@ _KINDS = {
     "enter": ("number",),
 }
 """The prompts that each action answers."""
+_ANSWER_KEYS = {"confirm": ("f6",), "offer": ("f6",), "yes_no": tuple("yYnNsS"), "number": ("enter",)}
+"""By prompt, apart from the go key."""
 _TITLES = {"confirm": "The machine will move", "offer": "The machine will move", "yes_no": "Check"}
 
 
@@ -61,7 +64,7 @@ class Running(Page):
         self._warnings = [text for state, text in checked["checks"] if state == "warn"]
         self._asked: Json | None = None
         self._unattended = bool(form.get("unattended"))
-        self._answered, self._posed_s = 0, now_s()
+        self._answered = 0
         self._ahead: list[Key] = []
         """Typed while no question is open."""
 
@@ -118,7 +121,10 @@ class Running(Page):
         return Prompt(**self._asked["prompt"]) if self._asked else None
 
     def _pose(self, asked: Json | None, state: State) -> None:
-        self._asked, self._posed_s = asked, now_s()
+        self._asked = asked
+        if asked:
+            self.shown_s = math.inf
+            self.refresh(layout=True)
         self.query_one("#ignored", Line).show("")
         panel, number, prompt = self.query_one("#prompt"), self.query_one("#number", Input), self.prompt
         panel.display = prompt is not None
@@ -156,7 +162,7 @@ class Running(Page):
             self._pose(None, self.console_app.state)
 
     def intercept(self, event: Typed) -> bool:
-        """No key answers a question that was not on the screen when it was pressed, except with a number."""
+        """Text that is typed between two questions is kept, for a number or as the next sample's ID."""
         prompt = self.prompt
         if isinstance(event, Paste):
             if prompt is None:
@@ -169,7 +175,11 @@ class Running(Page):
             paused = self._ahead and event.time - self._ahead[-1].time > AHEAD_S
             self._ahead = [event] if paused else [*self._ahead, event]
             return True
-        return prompt is not None and prompt.kind != "number" and event.time < self._posed_s
+        return False
+
+    def acts(self, event: Key) -> bool:
+        kind = self.prompt.kind if self.prompt else None
+        return event.key in _ANSWER_KEYS.get(kind or "", ())
 
     def scanned(self) -> list[Key]:
         """The next sample's ID, if it came before the verdict did. Without its Enter, which would dismiss
@@ -197,7 +207,7 @@ class Running(Page):
                 self.query_one("#ignored", Line).show(marked("warn", _IGNORED))
 
         if self.check_action("go", ()):
-            in_time = event.time >= self._posed_s and keys.is_current(event)
+            in_time = self.was_shown_for(event) and keys.is_current(event)
             self.set_timer(BURST_S, decide)
 
     def action_go(self) -> None:

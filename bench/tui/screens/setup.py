@@ -122,6 +122,11 @@ class Setup(Page):
         choosing = on_recipe and isinstance(event, Key) and event.key in ("left", "right")
         return super().is_ready_for(event) and (choosing or not self._loading)
 
+    def painted(self) -> None:
+        """A form that has no recipe yet does not show what Enter would start."""
+        if not self._loading:
+            super().painted()
+
     def _poll(self) -> None:
         async def poll() -> None:
             with suppress(InputError):  # The notice says so if the engine has ended.
@@ -237,6 +242,7 @@ class Setup(Page):
                 self._version = str(error)
                 self.complain(str(error))
             self._loading = False
+            self.refresh()
 
         if self._sources:
             self.recipe, self._loading = {}, True

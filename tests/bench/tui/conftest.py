@@ -12,6 +12,7 @@ def patient(monkeypatch):
     monkeypatch.setattr(keyboard, "STALE_S", 30)
     monkeypatch.setattr(keyboard, "FROZEN_S", 30)
     monkeypatch.setattr(keyboard, "HELD_S", 0)
+    monkeypatch.setattr(keyboard, "REPEAT_S", 0)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import time
 from dataclasses import asdict
 
@@ -24,7 +25,8 @@ class Operator:
         self.pilot, self.app = pilot, pilot.app
 
     async def press(self, *keys):
-        """Without the pilot's wait for an idle processor, which a live console never has."""
+        """Once the page is shown. Without the pilot's wait for an idle processor, which never comes."""
+        await self.shown()
         for key in keys:
             self.app.post_message(Key(key, key if len(key) == 1 else None))
         await self.pilot.pause(0.02)
@@ -35,8 +37,12 @@ class Operator:
             assert time.monotonic() < deadline, screen_text(self.app)
             await asyncio.sleep(0.05)
 
+    async def shown(self):
+        await self.until(lambda: self.app.screen.shown_s < math.inf)
+
     async def see(self, *texts):
         await self.until(lambda: all(map(screen_text(self.app).__contains__, texts)))
+        await self.shown()
 
     def row(self, key):
         return next(row for row in self.app.screen.query(Row) if row.key == key)

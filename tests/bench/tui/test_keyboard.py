@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from textual.events import Key
+from textual.events import Key, MouseDown, MouseUp
 
 from bench.tui import keyboard
 from bench.tui.keyboard import MotionKeys
@@ -73,6 +73,70 @@ def test_the_first_of_a_burst_is_no_single_press(monkeypatch):
     assert not any(keys.is_single(event, running.BURST_S) for event in burst)
 
 
+@pytest.mark.parametrize("heartbeat_first", [False, True])
+def test_a_key_read_on_waking_may_be_as_old_as_the_freeze(monkeypatch, heartbeat_first):
+    clock = Clock(monkeypatch)
+    clock.now_s += 5
+    if heartbeat_first:
+        clock.keys.beat()
+    buffered = key_at(105.01, "enter")
+    assert clock.keys.pressed_s(buffered) == 100
+    clock.run_to(107)
+    assert [clock.keys.pressed_s(key) for key in (key_at(99), buffered, key_at(107))] == [99, 100, 107]
+
+
+def test_a_held_key_is_as_old_as_its_press(monkeypatch):
+    keys = Clock(monkeypatch).keys
+    events = [key_at(at_s, "enter") for at_s in (100, 100.1, 100.2, 100.5)] + [key_at(100.51, "y")]
+    for event in events:
+        keys.note(event)
+    assert list(map(keys.pressed_s, events)) == [100, 100, 100, 100.5, 100.51]
+
+
+def test_what_came_before_a_screen_starts_answers_and_dismisses_nothing_but_stops(link):
+    async def shift(operator):
+        app = operator.app
+
+        async def early(*keys):
+            for key in keys:
+                app.post_message(event := Key(key, key if len(key) == 1 else None))
+                event.time = app.screen.shown_s - 0.001
+                await operator.see(f"{key.replace('escape', 'esc').title()} ignored")
+
+        def click_early(text):
+            rows = screen_text(app).split("\n")
+            y = next(number for number, row in enumerate(rows) if text in row)
+            for kind in (MouseDown, MouseUp):
+                app.post_message(event := kind(None, rows[y].index(text), y, 0, 0, 1, False, False, False))
+                event.time = app.screen.shown_s - 0.001
+
+        await operator.see("fits the rig")
+        await early("enter", "f2")
+        assert not link.sent("test")
+        await start(operator, link)
+        for number, (kind, key) in enumerate([("offer", "f6"), ("yes_no", "y"), ("number", "enter")], 1):
+            link.prompt(number, kind, f"Question {number}", "key")
+            await operator.see(f"Question {number}")
+            await early(key)
+        app.post_message(key_at(0, "escape"))
+        await operator.until(lambda: link.sent("stop"))
+        link.say({"kind": "result", "view": VIEW})
+        await operator.see("Enter  Start")
+        click_early("Enter  Start")
+        click_early("STOP")
+        app.post_message(key_at(0, "f12"))
+        await early("escape", "f2", "enter")
+        await operator.until(lambda: len(link.sent("stop")) == 3)
+        assert (len(link.sent("test")), link.sent("answer")) == (1, [])
+        await operator.press("escape")
+        await operator.see("Pre-flight")
+        await early("enter")
+        await operator.press("enter")
+        await operator.until(lambda: len(link.sent("test")) == 2)
+
+    work(link, shift)
+
+
 def test_only_a_new_press_of_the_go_key_lets_the_machine_move(link, monkeypatch):
     async def shift(operator):
         monkeypatch.setattr(keyboard, "HELD_S", 1e9)
@@ -127,7 +191,9 @@ async def end_a_test(operator, link):
 def test_a_scan_during_the_saving_of_a_note_starts_the_next_test_and_confirms_nothing(link):
     async def shift(operator):
         await end_a_test(operator, link)
-        await operator.press("f6", *"burr", "f2", *"B-77", "enter", "f5")
+        await operator.press("f6")
+        await operator.see("Fracture")
+        await operator.press(*"burr", "f2", *"B-77", "enter", "f5")
         await operator.see("Saving")
         assert "--note=burr" in link.commands[0]
         link.done.set()
@@ -145,7 +211,9 @@ def test_a_scan_during_the_saving_of_a_note_starts_the_next_test_and_confirms_no
 def test_an_invalidation_needs_a_name_and_a_reason(link):
     async def shift(operator):
         await end_a_test(operator, link)
-        await operator.press("f6", "tab", "tab", "right", "f2")
+        await operator.press("f6")
+        await operator.see("Fracture")
+        await operator.press("tab", "tab", "right", "f2")
         await operator.see("Give the reason")
         await operator.press(*"loose grip", "f2")
         await operator.see("Give your name")
@@ -159,7 +227,9 @@ def test_an_invalidation_needs_a_name_and_a_reason(link):
 def test_a_scan_during_the_saving_of_a_lot_waits_for_it_unless_that_fails(link):
     async def shift(operator):
         link.failure = "The disk is full."
-        await operator.press("f7", *"L7", "tab", *"Acme", "tab", "tab", *"20", "f2", *"B-1", "enter")
+        await operator.press("f7")
+        await operator.see("Supplier")
+        await operator.press(*"L7", "tab", *"Acme", "tab", "tab", *"20", "f2", *"B-1", "enter")
         await operator.until(lambda: link.commands)
         link.done.set()
         await operator.see("disk is full", "was not used")

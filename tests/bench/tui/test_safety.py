@@ -38,18 +38,9 @@ def terminal(sim, tmp_path):
         terminal.close()
 
 
-def confirm(terminal, then):
-    """On a busy machine the console may take itself for frozen, and ask for another press."""
-    terminal.press(F5)
-    while terminal.expect(then, "F5 ignored") != then:
-        time.sleep(keyboard.HELD_S + 0.1)
-        terminal.press(F5)
-
-
 def start(sim, terminal):
-    terminal.press(ENTER)
-    terminal.expect("Yes, go")
-    confirm(terminal, "MOVING")
+    terminal.insist(ENTER, "Yes, go")
+    terminal.insist(F5, "MOVING")
     until(lambda: sim.latest()["driven"] and sim.latest()["torque_nm"] > 5)
 
 
@@ -123,12 +114,14 @@ def test_a_frozen_console_stops_a_test_unless_it_is_unattended(sim, terminal, tm
     start(sim, terminal)
     terminal.process.send_signal(signal.SIGSTOP)
     sim.last_driven()
+    until(lambda: (Store(tmp_path).find("last").path / "report.html").exists())
+    terminal.press(ENTER)
     terminal.process.send_signal(signal.SIGCONT)
     terminal.expect("Next sample")
     assert Store(tmp_path).find("last").meta["reason"].startswith("The console froze")
 
-    terminal.press(ESCAPE)
-    terminal.expect("Pre-flight")
+    terminal.insist(ESCAPE, "Pre-flight")
+    assert Store(tmp_path).count() == 1, "a buffered Enter started a test"
     terminal.press(DOWN * 4 + RIGHT + UP * 4)
     terminal.expect("Unattended:")
     start(sim, terminal)
@@ -139,7 +132,7 @@ def test_a_frozen_console_stops_a_test_unless_it_is_unattended(sim, terminal, tm
     if terminal.expect("Unload", "Next sample") == "Unload":
         time.sleep(keyboard.HELD_S + 0.1)
         assert sim.latest()["angle_deg"] > 10 and not sim.latest()["driven"], "a buffered key unloaded it"
-        confirm(terminal, "Next sample")
+        terminal.insist(F5, "Next sample")
     run = Store(tmp_path).list()[0]
     assert run["results"]["failure_torque_nm"] == pytest.approx(240, rel=0.2)
 
