@@ -17,15 +17,21 @@ from analysis.statistics.normal import tolerance_factor
 CONFIDENCE = 0.95
 
 
+def order_statistic_basis(values: Array, content: float = 0.90) -> float | None:
+    """Holds for any distribution. None below 29 values for a B-basis, or 299 for an A-basis."""
+    n = len(values)
+    rank = int(np.sum(special.bdtr(np.arange(n), n, 1 - content) <= 1 - CONFIDENCE))
+    return float(np.sort(values)[rank - 1]) if rank else None
+
+
 def nonparametric_basis(values: Array, content: float = 0.90) -> float | None:
     """An order statistic if the sample is large enough, or else Hanson and Koopmans's extrapolation.
 
     None where that fails: with a value that is not positive, or a tie between the two that it uses.
     """
+    if (exact := order_statistic_basis(values, content)) is not None:
+        return exact
     ordered, n = np.sort(values), len(values)
-    rank = int(np.sum(special.bdtr(np.arange(n), n, 1 - content) <= 1 - CONFIDENCE))
-    if rank:
-        return float(ordered[rank - 1])
     if n < 2 or ordered[0] <= 0:
         return None
     j = n if content > 0.9 else min(range(2, n + 1), key=lambda j: _normal_bias(n, j, content))

@@ -8,6 +8,7 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.statistics import basis, contrast, planning
 from analysis.statistics.contrast import Side
+from analysis.statistics.demonstration import METHOD_NAMES
 from analysis.statistics.group import against, describe
 from analysis.statistics.sample import Sample
 
@@ -47,7 +48,7 @@ def compare(a: Sample, b: Sample | None = None, question: Question | None = None
     outcome = Outcome({"groups": [], "difference": None, "ratio": None, "conclusion": None})
     sides = [_add_group(sample, question, outcome) for sample in (a, b) if sample is not None]
     if len(sides) == 1:
-        outcome.reason = _alone(sides[0], question)
+        outcome.reason = _alone(sides[0], outcome.results["groups"][0], question)
         return outcome
     _contrast(sides[0], sides[1], question, outcome)
     _confounding(sides[0].sample, sides[1].sample, outcome)
@@ -80,6 +81,8 @@ def _add_group(sample: Sample, question: Question, outcome: Outcome) -> Side:
 def _to_demonstrate(check: dict[str, Any], side: Side, question: Question) -> int | None:
     """Specimens in all. Only those that break tell the scatter, so the same share is allowed not to."""
     if check["demonstrated"] or check["margin"] is None or not (sd := _planning_sd(side, question)):
+        return None
+    if side.normal and check["basis_method"] != "normal":  # The plan would rest on a fit that was rejected.
         return None
     broken, n = planning.to_demonstrate(check["margin"], sd), len(side.sample)
     return broken and max(math.ceil(broken * n / len(side.sample.broken)), n + 1)
@@ -189,12 +192,15 @@ def _sentence(a: Side, b: Side, question: Question, results: dict[str, Any]) -> 
     return f"{second} is {conclusion} than {first} by {size}{f', a ratio of {times}' if times else ''}."
 
 
-def _alone(side: Side, question: Question) -> str:
+def _alone(side: Side, group: dict[str, Any], question: Question) -> str:
     name, n = side.sample.name, len(side.sample)
     if side.normal is None:
         return f"{name} has a mean of {'at least ' * side.bounded}{question.amount(side.mean)} (n = {n})."
-    b_basis = question.amount(side.normal.bound(0.90, 0.95))
-    return f"{name} has a mean of {question.amount(side.mean)} and a B-basis of {b_basis} (n = {n})."
+    method, b_basis = group["basis_method"], "no B-basis that its data support"
+    if method:
+        by = "" if method == "normal" else f" by the {METHOD_NAMES.get(method, method)} method"
+        b_basis = f"a B-basis of {question.amount(group['b_basis_supported'])}{by}"
+    return f"{name} has a mean of {question.amount(side.mean)} and {b_basis} (n = {n})."
 
 
 def _caveats(a: Side, b: Side, results: dict[str, Any]) -> list[str]:

@@ -8,9 +8,12 @@ import numpy as np
 from scipy import special
 
 from analysis.signals import Array
+from analysis.statistics.sample import Sample
 from analysis.statistics.weibull import Weibull
 
 ALPHA = 0.05
+_SIMULATIONS = 2000
+_SIMULATED_VALUES = 2_000_000
 
 
 def normed_residual(values: Array) -> tuple[int, float]:
@@ -53,6 +56,36 @@ def weibull_significance(values: Array, fit: Weibull) -> float:
 def _anderson_darling(log_below: Array, log_above: Array) -> float:
     n = len(log_below)
     return float(-n - (2 * np.arange(n) + 1) @ (log_below + log_above[::-1]) / n)
+
+
+def censored_significance(sample: Sample) -> dict[str, float]:
+    """With unbroken specimens: how straight each probability plot is, against simulated samples.
+
+    They are censored at the same ranks, so their cumulative hazards are sums of exponential spacings.
+    Specimens that outlast every broken one add a point, since a wide gap below them rejects a fit too.
+    """
+    values, at_risk = sample.at_risk()
+    if len(beyond := np.sort(sample.values[sample.values > values[-1]])):
+        level = beyond[(len(beyond) - 1) // 2]
+        values, at_risk = np.append(values, level), np.append(at_risk, np.count_nonzero(beyond >= level))
+    count = min(_SIMULATIONS, max(100, _SIMULATED_VALUES // len(values)))
+    spacings = np.random.default_rng(0).exponential(size=(count, len(values)))
+    hazards = np.cumsum(spacings / at_risk, axis=1)
+    normal = -special.ndtri_exp(-hazards)
+    plots = {"normal": (values, normal)}
+    if sample.values.min() > 0:
+        plots |= {"weibull": (np.log(values), np.log(hazards)), "lognormal": (np.log(values), normal)}
+    levels = {}
+    for name, (observed, simulated) in plots.items():
+        scores = simulated.mean(axis=0)
+        worse = np.count_nonzero(_correlation(simulated, scores) <= _correlation(observed, scores))
+        levels[name] = (int(worse) + 1) / (count + 1)
+    return levels
+
+
+def _correlation(rows: Array, scores: Array) -> Array:
+    """But for a factor that depends on the scores alone."""
+    return np.asarray(rows @ (scores - scores.mean()) / rows.std(axis=-1))
 
 
 def batches_differ(batches: Sequence[Array]) -> bool:

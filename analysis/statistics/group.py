@@ -9,8 +9,14 @@ from scipy import optimize, special
 
 from analysis.outcome import Outcome
 from analysis.statistics import basis, diagnostics
+from analysis.statistics.demonstration import (
+    METHOD_NAMES,
+    fit_lognormal,
+    share_beyond,
+    supported_bound,
+)
 from analysis.statistics.normal import Normal, fit_normal
-from analysis.statistics.sample import FEWEST_BROKEN, Point, Sample
+from analysis.statistics.sample import FEWEST_BROKEN, Sample
 from analysis.statistics.weibull import Weibull, fit_weibull
 
 _ESTIMATES = (
@@ -18,6 +24,7 @@ _ESTIMATES = (
     *("weibull_shape", "weibull_shape_ci_low", "weibull_shape_ci_high"),
     *("weibull_scale", "weibull_scale_ci_low", "weibull_scale_ci_high"),
     *("b_basis_weibull", "a_basis_weibull", "b_basis_lognormal", "b_basis_nonparametric"),
+    *("b_basis_supported", "basis_method"),
 )
 
 
@@ -46,7 +53,7 @@ def describe(sample: Sample) -> Outcome:
     weibull = fit_weibull(sample)
     if weibull:
         results |= _weibull_results(weibull)
-        logs = fit_normal(Sample(sample.name, [Point(math.log(p.value), p.censored) for p in sample.points]))
+        logs = fit_lognormal(sample)
         results["b_basis_lognormal"] = math.exp(logs.bound(0.90, 0.95)) if logs else None
     else:
         signs = " For torques in reverse, drop the signs: −400 counts as lower than −200."
@@ -55,13 +62,16 @@ def describe(sample: Sample) -> Outcome:
         )
     if sample.complete:
         results["b_basis_nonparametric"] = basis.nonparametric_basis(values)
-        _check_fit(sample, weibull, outcome)
-        _check_batches(sample, outcome)
     else:
+        results["b_basis_nonparametric"] = basis.order_statistic_basis(values)
         outcome.warnings.append(
             f"{sample.name}: {results['censored']} of {len(sample)} did not break. They count as censored, "
             "so mean and deviation are maximum-likelihood estimates for a normal distribution."
         )
+    if levels := _fit_significance(sample, weibull):
+        results["fit_significance"] = levels
+    _check_batches(sample, outcome)
+    _choose_basis(sample, outcome)
     return outcome
 
 
@@ -121,40 +131,63 @@ def _flag_outliers(sample: Sample, outcome: Outcome) -> set[int]:
     return flagged
 
 
-def _check_fit(sample: Sample, weibull: Weibull | None, outcome: Outcome) -> None:
+def _fit_significance(sample: Sample, weibull: Weibull | None) -> dict[str, float]:
     values = sample.values
     if len(values) < 4:
-        return
+        return {}
+    if not sample.complete:
+        return diagnostics.censored_significance(sample)
     levels = {"normal": diagnostics.normal_significance(values)}
     if weibull:
         levels["weibull"] = diagnostics.weibull_significance(values, weibull)
         levels["lognormal"] = diagnostics.normal_significance(np.log(values))
-    outcome.results["fit_significance"] = levels
-    if levels["normal"] < diagnostics.ALPHA:
-        fitting = [name for name, level in levels.items() if level >= diagnostics.ALPHA]
-        better = [name for name in (*fitting, "nonparametric") if outcome.results[f"b_basis_{name}"]]
-        advice = (
-            f"prefer the {better[0]} B-basis to the normal one" if better else "do not rely on its B-basis"
-        )
-        outcome.warnings.append(
-            f"{sample.name} does not look normal (significance {levels['normal']:.2g}): "
-            f"{advice.replace('weibull', 'Weibull')}."
-        )
+    return levels
+
+
+def _batches_differ(sample: Sample) -> bool | None:
+    """None if it cannot be tested. Values count only up to the lowest that a specimen survived."""
+    known_to = sample.values[sample.censored].min(initial=np.inf)
+    batches = [np.minimum(batch, known_to) for batch in sample.batches]
+    if len(batches) < 2 or len(sample) < max(len(batches) + 1, 4) or sample.values.min() >= known_to:
+        return None
+    return diagnostics.batches_differ(batches)
 
 
 def _check_batches(sample: Sample, outcome: Outcome) -> None:
-    by_batch = defaultdict(list)
-    for point in sample.points:
-        by_batch[point.batch].append(point.value)
-    batches = [np.array(values) for values in by_batch.values()]
-    if len(batches) < 2 or len(sample) < max(len(batches) + 1, 4):
+    if (differ := _batches_differ(sample)) is None:
         return
-    outcome.results["batches_differ"] = diagnostics.batches_differ(batches)
-    outcome.results["b_basis_anova"] = basis.anova_basis(batches)
-    if outcome.results["batches_differ"]:
+    outcome.results["batches_differ"], batches = differ, sample.batches
+    if sample.complete:
+        outcome.results["b_basis_anova"] = basis.anova_basis(batches)
+    if differ:
+        advice = "Prefer the ANOVA B-basis." if sample.complete else "Do not rely on its basis values."
         outcome.warnings.append(
-            f"{sample.name}: its {len(batches)} batches differ, so its intervals are too narrow. "
-            "Prefer the ANOVA B-basis."
+            f"{sample.name}: its {len(batches)} batches differ, so its intervals are too narrow. {advice}"
+        )
+
+
+def _choose_basis(sample: Sample, outcome: Outcome) -> None:
+    results = outcome.results
+    levels, differ = results.get("fit_significance", {}), results.get("batches_differ", False)
+    bound = supported_bound(sample, outcome.detail, levels, differ, 1)
+    if bound:
+        results |= {"b_basis_supported": bound.value, "basis_method": bound.method}
+    if (level := levels.get("normal", 1)) < diagnostics.ALPHA:
+        name = bound and METHOD_NAMES.get(bound.method, bound.method)
+        advice = f"prefer the {name} B-basis to the normal one" if name else "do not rely on its B-basis"
+        outcome.warnings.append(
+            f"{sample.name} does not look normal (significance {level:.2g}): "
+            f"{advice}. Its normal A-basis and Cpk do not hold either."
+        )
+        return
+    if bound is None or bound.method != "normal":
+        if not differ:
+            outcome.warnings.append(
+                f"{sample.name}: a tenth or more lie below its normal B-basis, so do not rely on that."
+            )
+    elif (share := share_beyond(sample, results["a_basis"], 1)) > 0.01:
+        outcome.warnings.append(
+            f"{sample.name}: {100 * share:.2g} % lie below its normal A-basis, so do not rely on that."
         )
 
 
@@ -175,6 +208,7 @@ def against(sample: Sample, normal: Normal | None, limit: float, side: int) -> d
         "failing": failing,
         "undecided": int(undecided.sum()),
         **dict.fromkeys(("margin", "margin_percent", "basis_margin", "cpk", "cpk_low", "failing_percent")),
+        "basis_method": None,
         "demonstrated": False,
     }
     if normal or sample.complete:
@@ -182,10 +216,11 @@ def against(sample: Sample, normal: Normal | None, limit: float, side: int) -> d
         results |= {"margin": margin, "margin_percent": 100 * margin / abs(limit) if limit else None}
     if normal:
         cpk, broken = results["margin"] / (3 * normal.sd), len(sample.broken)
-        bound = normal.bound(0.90, 0.95) if side > 0 else normal.bound(0.10, 0.05)
+        levels = _fit_significance(sample, fit_weibull(sample))
+        if bound := supported_bound(sample, normal, levels, bool(_batches_differ(sample)), side):
+            reserve = side * (bound.value - limit)
+            results |= {"basis_margin": reserve, "basis_method": bound.method, "demonstrated": reserve >= 0}
         results |= {
-            "basis_margin": side * (bound - limit),
-            "demonstrated": side * (bound - limit) >= 0,
             "cpk": cpk,
             "cpk_low": _lowest_cpk(cpk, broken),
             "failing_percent": 100 * float(special.ndtr(-3 * cpk)),

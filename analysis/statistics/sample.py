@@ -54,6 +54,18 @@ class Sample:
         enough = len(broken) >= (2 if self.complete else FEWEST_BROKEN)
         return enough and bool(np.ptp(broken) > 1e-12 * np.abs(broken).max())
 
+    @property
+    def batches(self) -> list[Array]:
+        names = np.array([point.batch for point in self.points])
+        values = self.values
+        return [values[names == name] for name in dict.fromkeys(names)]
+
+    def at_risk(self) -> tuple[Array, Array]:
+        """The broken specimens' values in rising order, and how many specimens were whole just before."""
+        order = np.lexsort((self.censored, self.values))
+        broken = ~self.censored[order]
+        return self.values[order][broken], np.arange(len(self), 0.0, -1)[broken]
+
     @classmethod
     def of(cls, values: Sequence[float], censored: Sequence[bool] | None = None, name: str = "") -> "Sample":
         flags = [False] * len(values) if censored is None else censored

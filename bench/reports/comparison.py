@@ -26,7 +26,8 @@ _COLOURS = (plots.BLUE, plots.ORANGE)
 _MOST_CURVES = 30
 _METHODS = (
     "Intervals are 95 %: Welch's for the difference and Fieller's for the ratio, or their likelihood-based "
-    "counterparts where specimens did not break. With 95 % confidence, 90 % of parts lie above a B-basis. "
+    "counterparts where specimens did not break. With 95 % confidence, 90 % of parts lie above a B-basis "
+    "whose distribution fits. Only such a one, or the nonparametric one, can clear a requirement. "
     "These cover the scatter between specimens, not the error of the instrument that measured them all."
 )
 
@@ -83,9 +84,8 @@ def _points(outcome: Outcome) -> Plot:
         if group["mean_ci_low"] is not None:
             axes.hlines(row + 0.14, group["mean_ci_low"], group["mean_ci_high"], "black", linewidth=1.2)
             _mark(axes, [group["mean"]], [row + 0.14], "mean, 95 %", marker="D", color="black", ms=4)
-            _mark(
-                axes, [group["b_basis"]], [row + 0.14], "B-basis", marker="|", color=plots.GREEN, ms=10, mew=2
-            )
+        if (basis := group["b_basis_supported"]) is not None:
+            _mark(axes, [basis], [row + 0.14], "B-basis", marker="|", color=plots.GREEN, ms=10, mew=2)
         if model := group["model"]:
             centre, reach = model["predicted"], model["predicted_uncertainty"]
             axes.hlines(row + 0.32, centre - reach, centre + reach, plots.PURPLE, linewidth=1.2)
@@ -167,7 +167,8 @@ def _probability(outcome: Outcome) -> Iterator[Block]:
     _legend(axes, selection)
     yield Plot(
         figure,
-        "Weibull paper. A band's edges are one-sided 95 % bounds; the left one is the B-basis at 10 %.",
+        "Weibull paper. A band's edges are one-sided 95 % bounds. If the points follow the line, the left "
+        "edge is the Weibull B-basis at 10 %.",
     )
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from analysis import units
 from analysis.outcome import Outcome
+from analysis.statistics.demonstration import METHOD_NAMES
+from analysis.statistics.diagnostics import ALPHA
 from bench.reports.document import Table
 from bench.reports.results import number, plus_minus
 
@@ -31,6 +33,14 @@ def _plain(key: str) -> Callable[[Results], str]:
     return lambda group: number(group.get(key))
 
 
+def _fitted(key: str, distribution: str) -> Callable[[Results], str]:
+    def cell(group: Results) -> str:
+        rejected = group.get("fit_significance", {}).get(distribution, 1) < ALPHA
+        return number(group[key]) + " (does not fit)" * (rejected and group[key] is not None)
+
+    return cell
+
+
 def _mean(group: Results) -> str:
     return (
         f"at least {number(group['mean_at_least'])}" if "mean_at_least" in group else _bounded("mean")(group)
@@ -45,9 +55,9 @@ _ROWS: dict[str, Callable[[Results], str]] = {
     "Outliers (kept)": _plain("outliers"),
     "Weibull shape (95 %)": _bounded("weibull_shape"),
     "Weibull scale (95 %)": _bounded("weibull_scale"),
-    "B-basis, normal": _plain("b_basis"),
-    "B-basis, Weibull": _plain("b_basis_weibull"),
-    "B-basis, lognormal": _plain("b_basis_lognormal"),
+    "B-basis, normal": _fitted("b_basis", "normal"),
+    "B-basis, Weibull": _fitted("b_basis_weibull", "weibull"),
+    "B-basis, lognormal": _fitted("b_basis_lognormal", "lognormal"),
     "B-basis, nonparametric": _plain("b_basis_nonparametric"),
     "B-basis, ANOVA of batches": _plain("b_basis_anova"),
 }
@@ -68,6 +78,10 @@ def _requirement_cells(check: Results | None) -> dict[str, str]:
         shown = f"not yet: it takes about {need} specimens in all"
     else:
         shown = "yes" if check["demonstrated"] else "no"
+    if (method := check["basis_method"]) not in (None, "normal"):
+        shown += f" ({METHOD_NAMES.get(method, method)})"
+    elif method is None and check["cpk"] is not None:
+        shown += ": the data support no B-basis"
     return cells | {f"B-basis clears {number(check['limit'])}": shown}
 
 

@@ -222,3 +222,12 @@ def test_a_mistyped_group_name_does_not_lose_its_row_unnoticed(cli, table):
     text = "g,t\nold,240\nold.,250\nodl,245\nnew,430\nnew,420\n"
     found = cli("compare", "old", "new", *table(text), "--value", "t", "--by", "g", "--json").json
     assert found["groups"][0]["n"] == 2 and "not compared: 'odl'" in " ".join(found["warnings"])
+
+
+def test_a_b_basis_that_does_not_fit_clears_nothing_in_text_or_report(cli, table, tmp_path):
+    values = [30, *[118, 120, 122] * 3, 131, 132, 133, 134, 135, *[295, 298] * 5, *[">300"] * 75]
+    file, report = table("t\n" + "".join(f"{value}\n" for value in values)), tmp_path / "r.html"
+    shown = cli("compare", "t", *file, "--requirement", 133.5, "--report", report).out
+    assert "a B-basis of 120 by the nonparametric method" in shown
+    for text in (shown, report.read_text(encoding="utf-8")):
+        assert "13 failing" in text and "(does not fit)" in text and "no (nonparametric)" in text
