@@ -10,7 +10,7 @@ from analysis.models.agreement import reading_of, shows_limit
 from analysis.uncertainty import Accuracy
 from protocols.record import Machine
 from protocols.torsion.travel import travel_ratio
-from tests.analysis.torsion.records import insert, path
+from tests.analysis.torsion.records import TOOTH_OR_SLIP, insert, path
 from tests.protocols import test_torsion_evaluate as plain
 from tests.protocols.test_torsion_evaluate import CYCLES, PROOF, proof_note
 
@@ -272,3 +272,17 @@ def test_a_stop_never_makes_a_break_and_a_fault_keeps_no_verdict():
 def test_a_specimen_that_is_left_loaded_is_warned_of_with_or_without_a_note(last_nm, events, words):
     outcome = Run(path((0, 0), (10, 100), (last_nm / 10, last_nm)), events).under()
     assert [text for text in outcome.warnings if "left under" in text] == words
+
+
+@pytest.mark.parametrize(("required", "verdict"), [(190, "pass"), (220, "inconclusive"), (250, "fail")])
+def test_a_verdict_holds_for_both_readings_of_a_doubtful_record(required, verdict):
+    outcome = Run(path(*TOOTH_OR_SLIP)).under(required_torque_nm=required)
+    assert outcome.verdict == verdict
+    assert "broke at 200" in outcome.reason and "broke at 240" in outcome.reason
+    assert ("needs a review" in outcome.reason) == (verdict == "inconclusive")
+
+
+def test_a_specimen_that_yields_in_a_test_that_should_spare_it():
+    curve = path((0, 0), *LOOP, *LOOP, (15, 150), (25, 110), (40, 110))
+    outcome = Run(curve).under(cycles={"torque_nm": 100, "count": 2}, to_failure=False)
+    assert (outcome.verdict, "yielded afterwards" in outcome.reason) == ("inconclusive", True)

@@ -7,6 +7,9 @@ import numpy as np
 from analysis.signals import Signal
 from analysis.torsion import Setup, analyze
 
+TOOTH_OR_SLIP = (0, 0), (10, 200), (10.05, 150, 1), (14.55, 240, 90), (14.6, 0, 1), (17, 0)
+"""The load comes back as after a slip, but ends only 20 % higher."""
+
 
 def run(torque, angle=None, **setup):
     turned = None if angle is None else Signal("angle", np.asarray(angle, dtype=float))

@@ -10,13 +10,11 @@ from analysis.errors import InputError
 from analysis.torsion import judge
 from analysis.torsion.listing import MAX_LISTED
 from analysis.torsion.setup import Review
-from tests.analysis.torsion.records import insert, path, run
+from tests.analysis.torsion.records import TOOTH_OR_SLIP, insert, path, run
 
 SLIP = (0, 0), (6, 120), (6.3, 80, 1), (22.3, 400, 530), (22.35, 0, 1), (25, 0)
 """20 N·m/° before the slip and after it."""
 SOFTENING = (0, 0), (10, 300), (60, 240, 1000), (60.05, 0, 1), (65, 0)
-TOOTH_OR_SLIP = (0, 0), (10, 200), (10.05, 150, 1), (14.55, 240, 90), (14.6, 0, 1), (17, 0)
-"""The load comes back as after a slip, but ends only 20 % higher."""
 
 
 def kinds(outcome):
@@ -165,11 +163,6 @@ def test_two_plausible_readings_are_both_shown():
     assert results["other_readings"] == [{"event": 2, "failure_mode": "fracture", "torque_nm": approx(240)}]
     assert "200" in outcome.reason
     assert "240" in outcome.reason
-
-
-@pytest.mark.parametrize(("required", "expected"), [(190, "pass"), (220, "inconclusive"), (250, "fail")])
-def test_a_verdict_needs_both_readings(required, expected):
-    assert verdict(path(*TOOTH_OR_SLIP), required) == expected
 
 
 @pytest.mark.parametrize(("event", "torque", "expected"), [(0, 200, "fail"), (1, 240, "pass")])

@@ -8,6 +8,7 @@ import pytest
 from analysis.outcome import Outcome
 from analysis.torsion.verdict import judge
 from analysis.uncertainty import Budget, Component
+from tests.analysis.torsion.records import TOOTH_OR_SLIP, path, run
 
 SCALE = [Component("scale", 1.0)]
 BAND = 2 * Budget(0, SCALE).expanded
@@ -76,3 +77,20 @@ def test_the_guard_band_also_holds_for_a_hidden_top(bands, verdict):
 )
 def test_a_near_miss_gets_the_digits_that_show_it(strength, required, shown):
     assert judged(strength, required=required).reason.startswith(f"The specimen reached {shown} N·m")
+
+
+@pytest.mark.parametrize(
+    ("required", "guard_band", "verdict", "doubt_matters"),
+    [
+        (190, 0, "pass", False),
+        (220, 0, "inconclusive", True),
+        (241, 0, "fail", False),
+        (241, 1, "inconclusive", True),
+    ],
+)
+def test_both_readings_of_200_and_240_must_share_the_verdict(required, guard_band, verdict, doubt_matters):
+    outcome = run(*path(*TOOTH_OR_SLIP))
+    judge(outcome, required, guard_band)
+    assert outcome.verdict == verdict
+    assert "broke at 200" in outcome.reason and "broke at 240" in outcome.reason
+    assert ("needs a review" in outcome.reason) == doubt_matters
