@@ -83,7 +83,8 @@ class Analyzer:
         if imported:
             kept = _stored_options(imported) if protocol == self.kind else {}
             unset = {name: kept[name] for name in self.options if name in kept and name not in self.given}
-            return replace(self, options={**options, **unset}).of_table(self._open(run.path))
+            table = replace(self._open(run.path), recorded=frozenset(f"--{name}" for name in unset))
+            return replace(self, options={**options, **unset}).of_table(table)
         if protocol == self.kind:
             record = StoredRun(run)
             if self.reading.rate_hz:

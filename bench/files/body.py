@@ -43,6 +43,7 @@ class Body:
         self._has_neighbours = len(layout.blocks) > 1
         own = self._span if self._has_neighbours else slice(None)
         self._titles = [cells for row in layout.titles if (cells := [cell for cell in row[own] if cell])]
+        self._sampling = layout.sampling
         self._labels: Counter[str] = Counter()
         self._left_out: list[str] = []
         self._headings_at: list[int] = []
@@ -180,6 +181,8 @@ class Body:
         columns = [c for cells in self.cells if (c := cells.column(group, notes, table.decimal))]
         parts = _stacked(columns, self._headings_at)
         for part in parts:
+            if self._sampling:
+                self._sampling.apply(part)
             find_clock(part)
             if (rate := stated_rate(stated)) and not any(column.is_time for column in part):
                 for column in part:

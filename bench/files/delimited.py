@@ -11,8 +11,10 @@ from analysis.errors import InputError
 from bench.files import limits, sheet
 from bench.files.body import finish
 from bench.files.dialect import SPACES, Dialect, find_dialect
+from bench.files.exports import known_layout, row_names_layout
 from bench.files.grid import Row, trimmed
-from bench.files.layout import find_layout
+from bench.files.layout import Layout, find_layout
+from bench.files.margin import layout_beside_notes
 from bench.files.numbers import NUMERIC, decimal_mark, kind
 from bench.files.rows import Rows
 from bench.files.table import ReadOptions, Table
@@ -40,10 +42,12 @@ def read(path: Path, options: ReadOptions) -> Table:
     if is_whole and sheet.runs_along_rows(rows):
         return sheet.fill(table, rows)
     limits.check(dialect.width, limits.COLUMNS, "columns", "Write one sample a line.")
-    layout = find_layout(rows, aligned=dialect.delimiter != SPACES)
+    lines = text.split("\n")
+    layout = _layout(rows, [lines[number - line] for number, _ in numbered], dialect)
     if layout is None:
         raise InputError("It holds no rows of data. Export it again, or check --delimiter and --skip-lines.")
     table.remarks += layout.remarks
+    table.notes += layout.margin
     reader = Rows(table, layout, dialect)
     skipped = numbered[layout.start - 1][0] - line + 1 if layout.start else 0
     body = b"".join(head.split(b"\n", skipped)[skipped:])
@@ -58,6 +62,16 @@ def read(path: Path, options: ReadOptions) -> Table:
             "Points are read as decimal marks. If they mark thousands, give --decimal comma."
         )
     return table
+
+
+def _layout(rows: Sequence[Row], lines: Sequence[str], dialect: Dialect) -> Layout | None:
+    aligned = dialect.delimiter != SPACES
+    return (
+        known_layout(rows, aligned=aligned)
+        or row_names_layout(rows, lines, dialect.delimiter)
+        or (layout_beside_notes(rows) if aligned else None)
+        or find_layout(rows, aligned=aligned)
+    )
 
 
 def _has_points(rows: Sequence[Row]) -> bool:

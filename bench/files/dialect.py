@@ -18,6 +18,7 @@ SPACES, NONE = " ", "\x1f"
 """Runs of blanks separate the cells, or nothing does."""
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _WORD = re.compile(r'"[^"]*"|[\[(][^\])]*[\])]|[^\s\[(]+(?: ?[\[(][^\])]*[\])])?\S*|\S+')
+_QUOTED_WORDS = re.compile(r'\s*"[^"]*"(?:\s+"[^"]*")+\s*')
 _ONE_NUMBER = re.compile(r"[-+]?\d+(,\d+)?(?:[eE][-+]?\d+)?")
 
 
@@ -55,6 +56,8 @@ class Dialect:
         words = line.split()
         if not words or (kind(words[0]) in NUMERIC and '"' not in line):
             return words
+        if _QUOTED_WORDS.fullmatch(line):
+            return re.findall(r'"([^"]*)"', line)
         line = line.strip().lstrip("#%").strip()
         readings = ([w.strip('"') for w in _WORD.findall(line)], re.split(r"\s{2,}|\t", line), line.split())
         return next((cells for cells in readings if len(cells) == self.width), readings[0])

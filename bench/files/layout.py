@@ -10,8 +10,9 @@ from analysis import units
 from bench.files.first_row import first_row
 from bench.files.grid import Grid, Row, trimmed
 from bench.files.header import Header
-from bench.files.headings import split_heading, tidy, unit_cell
+from bench.files.headings import is_unit_cell, split_heading, tidy, unit_cell
 from bench.files.numbers import NUMERIC, Kind
+from bench.files.timing import Sampling
 
 
 @dataclass
@@ -29,6 +30,11 @@ class Layout:
     blocks: list[range] = field(default_factory=list)
     """The columns of each specimen."""
     remarks: list[str] = field(default_factory=list)
+    header_cells: int = 0
+    """In the row of names, with the empty ones at its end."""
+    margin: list[str] = field(default_factory=list)
+    """The notes to the right of the table."""
+    sampling: Sampling | None = None
 
 
 def find_layout(rows: Sequence[Row], *, aligned: bool = True) -> Layout | None:
@@ -62,6 +68,30 @@ def find_layout(rows: Sequence[Row], *, aligned: bool = True) -> Layout | None:
     return layout
 
 
+def stated_layout(
+    rows: Sequence[Row],
+    start: int,
+    names: Row,
+    stated_units: Row,
+    header: list[Row],
+    titles: list[Row],
+    blocks: list[range] | None = None,
+) -> Layout:
+    """Of a table whose names, units and first row are known. `header` is as the file has it."""
+    grid = Grid(rows[start:])
+    body = max(grid.runs(), key=len, default=grid.filled)
+    usual = Counter(len(trimmed(grid.rows[i])) for i in body).most_common(1)[0][0]
+    width = blocks[-1].stop if blocks else max(len(names), usual)
+    layout = _named(start, [names, stated_units], titles, width)
+    layout.header, layout.header_cells = header, max(map(len, header), default=0)
+    numeric, words = grid.numeric(body), {column for i in body for column in grid.where(i, Kind.WORD)}
+    # A scope leaves a channel empty until its record begins.
+    layout.numeric = [c in numeric or (bool(layout.units[c]) and c not in words) for c in range(width)]
+    used = {c for row in [names, *(grid.rows[i] for i in body)] for c, cell in enumerate(row) if cell}
+    layout.blocks = blocks or _blocks(layout, used)
+    return layout
+
+
 def _weight(grid: Grid, run: list[int]) -> float:
     numeric = grid.numeric(run)
     above = grid.above(run[0])
@@ -84,6 +114,9 @@ def _text_only(grid: Grid) -> Layout | None:
 def _named(start: int, header: list[Row], titles: list[Row], width: int) -> Layout:
     top, below = ([tidy(cell) for cell in row] + [""] * width for row in [*header, [], []][:2])
     top[0] = re.sub(r"^(?:#|%|//)\s*(?=\S)", "", top[0])
+    for column in range(len(trimmed(top)), width):
+        if not is_unit_cell(below[column]):  # The heading of a column that was added later.
+            top[column], below[column] = below[column], ""
     names, found = [], []
     for column in range(width):
         name, unit = split_heading(top[column])
@@ -92,7 +125,8 @@ def _named(start: int, header: list[Row], titles: list[Row], width: int) -> Layo
             name, unit = name if unit == stated else top[column], stated
         names.append(name or f"Column {column + 1}")
         found.append(unit)
-    return Layout(start, top[:width], names, found, [False] * width, titles, header)
+    cells = len(header[0]) if header else 0
+    return Layout(start, top[:width], names, found, [False] * width, titles, header, header_cells=cells)
 
 
 def _blocks(layout: Layout, used: set[int]) -> list[range]:

@@ -45,9 +45,13 @@ class Rows:
         self._headed = bool(layout.header)
         named = len(trimmed(layout.headings))
         self._limit = self._width
-        if dialect.delimiter == ",":
+        self._header_cells, self._has_margin = layout.header_cells, bool(layout.margin)
+        self._first = layout.blocks[0].start
+        # A spreadsheet pads the headings to the table's width; a comma within a number does not.
+        padded = layout.header_cells >= self._width
+        if dialect.delimiter == "," and not padded:
             self._limit = named if self._headed else _width_without_headings(layout, dialect)
-        if self._headed and any(layout.numeric[named:]) and dialect.delimiter != ",":
+        if self._headed and any(layout.numeric[named : self._limit]):
             table.remarks.append(
                 f"There are {named} headings for {self._width} columns. Check that they line up."
             )
@@ -117,6 +121,8 @@ class Rows:
         if not numbers or (first_is_number and kind(row[0]) is Kind.WORD):
             return
         if len(row) > self._limit and kind(row[-1]) in NUMERIC and delimiter in (",", SPACES):
+            if delimiter == "," and self._ends_in_note(row, cells):
+                return
             cause = "Commas within numbers need quotes, or semicolons between the cells."
         elif cells < self._limit and first_is_number and (delimiter == SPACES or bare_commas):
             cause = "It is not clear which cell is missing: write NaN in it."
@@ -127,9 +133,17 @@ class Rows:
             "If the cells are separated otherwise, give --delimiter."
         )
 
+    def _ends_in_note(self, row: Row, cells: int) -> bool:
+        """Whether the cells beyond the table are something else than the end of a row that was shifted."""
+        last, beyond = row[self._limit - 1 : self._limit + 1]
+        if re.fullmatch(r"[-+]?\d+,(?:\d+|\d{3}\.\d+)", f"{last},{beyond}"):
+            return False
+        return not beyond or cells <= self._header_cells or (self._has_margin and kind(beyond) is Kind.WORD)
+
     def _without_cut(self, rows: list[Numbered]) -> list[Numbered]:
         """A last line with no line end may stop within a number."""
-        if len(rows) < 3 or not any(kind(cell) in NUMERIC or cell == "-" for cell in rows[-1][1][:2]):
+        begins = rows[-1][1][self._first : self._first + 2] if len(rows) > 2 else []
+        if not any(kind(cell) in NUMERIC or cell == "-" for cell in begins):
             return rows
         number, row = rows[-1]
         before = [trimmed(cells) for _, cells in rows[-21:-1] if any(kind(c) in NUMERIC for c in cells)]

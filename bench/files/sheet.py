@@ -5,6 +5,7 @@ from itertools import zip_longest
 
 from bench.files import limits
 from bench.files.body import Body, finish
+from bench.files.exports import known_layout
 from bench.files.grid import Row, trimmed
 from bench.files.layout import find_layout
 from bench.files.numbers import NUMERIC, kind
@@ -32,7 +33,7 @@ def fill(table: Table, rows: Sequence[Row], sheet: str = "") -> Table:
         table.notes += [" ".join(trimmed(row)) for row in rows if 0 < len(trimmed(row)) <= _LONG_ROW]
         table.remarks.append("The samples run along the rows, so each long row is read as a channel.")
         rows, first, row_name = [list(cells) for cells in zip_longest(*channels, fillvalue="")], 1, "column"
-    layout = find_layout(rows[:_HEAD_ROWS])
+    layout = known_layout(rows[:_HEAD_ROWS]) or find_layout(rows[:_HEAD_ROWS])
     if layout is None:
         return table
     limits.check(len(layout.names), limits.COLUMNS, "columns")
@@ -42,5 +43,6 @@ def fill(table: Table, rows: Sequence[Row], sheet: str = "") -> Table:
     for body in bodies:
         body.add(numbered, last=True)
     table.remarks += layout.remarks
+    table.width = max((len(trimmed(row)) for row in layout.header), default=0)
     table.columns = finish(table, bodies, sheet)
     return table

@@ -106,6 +106,9 @@ class Column:
             self.signal = replace(self.signal, rate_hz=rate_hz)
 
 
+Matcher = Callable[[Column], bool]
+
+
 @dataclass
 class Table:
     path: Path
@@ -121,6 +124,10 @@ class Table:
     options: ReadOptions = field(default_factory=ReadOptions)
     store: Path | None = None
     """Where `open_other` looks for a run ID."""
+    width: int = 0
+    """Of a sheet's headings, which the next sheet's columns are numbered on from."""
+    recorded: frozenset[str] = frozenset()
+    """The options whose values come from a stored run. They go on meaning what they meant at its import."""
 
     @property
     def warnings(self) -> list[str]:
@@ -142,22 +149,42 @@ class Table:
         return next((column.clock for column in self.columns if column.clock is not None), None)
 
     def column(self, key: str | int, option: str = "--channel") -> Column:
-        """By name, heading, `group/name` or number from 1. Messages ask for `option`."""
+        """By name, heading, `group/name` or number from 1. Messages ask for `option`.
+
+        Text that is one column's number and another's name is refused: `column:2` and `name:2` say which.
+        """
         text = str(key).strip()
-        for matches in _matchers(text):
+        if isinstance(key, str):
+            self._check_unambiguous(text, option)
+        for matches in _matchers(text, recorded=option in self.recorded):
             found = [column for column in self.columns if matches(column)]
             if len(found) == 1:
                 return found[0]
             if found:
                 raise InputError(
                     f"{self.path.name} has {len(found)} columns called {text!r}. "
-                    f"Give {option} with the number of one: {listing(found)}."
+                    f"Give {option} with the number of one, as column:{found[0].number}: {listing(found)}."
                 )
         close = difflib.get_close_matches(text, [column.name for column in self.columns], 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise InputError(
             f"{self.path.name} has no column {text!r}.{hint} Give {option} one of: {listing(self.columns)}."
         )
+
+    def _check_unambiguous(self, text: str, option: str) -> None:
+        numbered = next((column for column in self.columns if str(column.number) == text), None)
+        if numbered is None or any(matches(numbered) for matches in _by_name(text)):
+            return
+        named = next((c for c in self.columns if any(matches(c) for matches in _by_name(text))), None)
+        if named is None:
+            return
+        both = f"column {text} is called {numbered.name!r}, and {named.name!r} is column {named.number}"
+        other = f"{option} as name:{text} for the one called {named.name!r}"
+        if option not in self.recorded:
+            raise InputError(
+                f"{text!r} is ambiguous in {self.path.name}: {both}. Give {other}, or as column:{text}."
+            )
+        self.remarks.append(f"The run was imported with column {text}, but {both}. Give {other}.")
 
     def pick(self, key: str | int | None = None, option: str = "--channel") -> Signal:
         """The signal that `key` names or, without one, the only channel."""
@@ -202,7 +229,7 @@ class Table:
         """Another file or a stored run, read with the same options."""
         from bench.archive.sources import open_table
 
-        return open_table(source, self.options, self.store)
+        return replace(open_table(source, self.options, self.store), recorded=self.recorded)
 
     def numbered(self) -> "Table":
         """A reader's last step: numbers the columns, and tells each signal its `column` and `group`."""
@@ -235,13 +262,25 @@ def _fold(text: str) -> str:
     return "".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def _matchers(text: str) -> list[Callable[[Column], bool]]:
-    """From the strictest reading to the loosest."""
+def _by_name(text: str) -> list[Matcher]:
     folded = _fold(text)
     return [
-        lambda c: text == str(c.number),
         lambda c: text in (c.name, c.label, c.heading),
         lambda c: folded in (_fold(c.name), _fold(c.label), _fold(c.heading or c.name)),
         lambda c: folded == _fold(units.split(c.name.lower())[0]),
-        lambda c: _fold(c.label).endswith((f".{folded}", f"/{folded}")),
     ]
+
+
+def _matchers(text: str, *, recorded: bool) -> list[Matcher]:
+    """From the strictest reading to the loosest."""
+    folded = _fold(text)
+    matchers: list[Matcher] = [
+        lambda c: text == str(c.number),
+        *_by_name(text),
+        lambda c: _fold(c.label).endswith((f".{folded}", f"/{folded}")),
+        lambda c: folded in (f"column:{c.number}", f"column{c.number}"),
+    ]
+    if folded.startswith("name:"):
+        matchers += _by_name(text.partition(":")[2].strip())
+    # A reader that did not know an export's layout took its row of units for the names.
+    return [*matchers, lambda c: recorded and text == c.unit]

@@ -1,9 +1,11 @@
 """The sample rate that a time column or a line of metadata gives."""
 
 import contextlib
+import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from analysis.signals import Array, Signal
 from analysis.unit_spelling import terms
 from bench.files.headings import split_heading
 from bench.files.stamps import elapsed, encoded
-from bench.files.table import Column
+from bench.files.table import Column, as_text
 
 _TIME_NAME = re.compile(
     r"(?-i:t)|x_value|(?:(?:elapsed|test|running|relative|rel\.?|total|date)[ _/]?)?time(?:[ _]?stamp)?"
@@ -32,6 +34,41 @@ _UNIX_MS = (1e12, 4e12)
 _BLOCK = 32768
 _JITTER = 0.25
 """How far, in steps, a time may lie off the even grid. One lost sample moves some by half a step."""
+_DRIFT = 0.01
+"""How far the rate over any tenth of a record may lie off the mean rate."""
+_LONG_ROWS = 50
+"""Fewer cannot tell rounding or drift from uneven steps."""
+_ARDUINO_UNITS = {"millis": "ms", "micros": "us"}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A time axis that a header gives by its start and its step."""
+
+    start_s: float
+    step_s: float
+    counted: bool
+    """The first column holds the number of steps."""
+
+    @classmethod
+    def stated(cls, start: str, step: str, *, counted: bool) -> "Sampling | None":
+        with contextlib.suppress(ValueError):
+            if math.isfinite(float(start)) and 0 < float(step) < math.inf:
+                return cls(float(start), float(step), counted)
+        return None
+
+    def apply(self, columns: Sequence[Column]) -> None:
+        """A counter becomes the time column."""
+        if self.counted and (counter := columns[0]).signal is not None:
+            seconds = self.start_s + self.step_s * counter.signal.values
+            counter.signal = replace(counter.signal, samples=seconds, unit="s")
+            counter.unit, counter.cells = "s", partial(as_text, seconds)
+            set_clock(counter, seconds, columns)
+            return
+        for column in columns:
+            if column.signal is not None:
+                rate = float(f"{1 / self.step_s:.15g}")
+                column.signal = replace(column.signal, rate_hz=rate, start_s=self.start_s)
 
 
 def stated_rate(properties: Mapping[str, Any]) -> float | None:
@@ -48,12 +85,19 @@ def stated_rate(properties: Mapping[str, Any]) -> float | None:
     return None
 
 
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name))
+
+
 def find_clock(columns: Sequence[Column]) -> None:
     """Marks the time column among columns that share their rows, and gives the others its rate."""
-    for column in columns:
+    for place, column in enumerate(columns):
         seconds = _seconds(column)
         if seconds is None:
             continue
+        if column.signal is None and (finer := _finer_clock(seconds, columns[place + 1 :])):
+            set_clock(*finer, columns)
+            return
         if len(seconds) > 10 and seconds[0] > seconds[-1] and even_rate(seconds[::-1])[0]:
             column.warnings.append(f"{column.name!r} runs backwards, so the rows are read from the last up.")
             seconds = seconds[::-1]
@@ -64,10 +108,26 @@ def find_clock(columns: Sequence[Column]) -> None:
         return
 
 
+def _finer_clock(stamps: Array, columns: Sequence[Column]) -> tuple[Column, Array] | None:
+    """A time column that keeps pace with stamps of whole seconds, if those give no rate."""
+    if np.any(stamps % 1) or even_rate(stamps)[0]:
+        return None
+    for column in columns:
+        if column.signal is not None and len(column.signal) == len(stamps):
+            seconds = _seconds(replace(column, warnings=(warnings := list(column.warnings))))
+            if seconds is not None and np.ptp(seconds - stamps) < 2:
+                column.warnings = warnings
+                return column, seconds
+    return None
+
+
 def set_clock(time: Column, seconds: Array, columns: Sequence[Column]) -> None:
     rate, cause = even_rate(seconds)
     time.is_time = True
-    if cause:
+    if rate and cause:
+        time.warnings.append(f"The steps of {time.name!r} vary: {cause}. The mean rate is used.")
+        cause = ""
+    elif cause:
         cause = f"The steps of {time.name!r} are uneven: {cause}. To take them as even, give --rate HZ."
         time.warnings.append(cause)
     first = int(np.argmax(np.isfinite(seconds))) if len(seconds) else 0
@@ -87,7 +147,9 @@ def _seconds(column: Column) -> Array | None:
             return None
         return elapsed(column.encoded() if column.encoded else [encoded(column.cells())])
     stem = units.split(column.name)[0].rpartition(".")[2]
-    named = bool(_TIME_NAME.fullmatch(stem))
+    named = is_time_name(stem)
+    if signal.unit is None and (implied := _ARDUINO_UNITS.get(stem.lower().removesuffix("()"))):
+        return units.convert(signal.values, implied, "s") if np.all(np.diff(signal.values) >= 0) else None
     if signal.unit is None:
         if named and len(signal) and _UNIX_MS[0] < signal.samples[:1][0] < _UNIX_MS[1]:
             column.warnings.append(
@@ -102,9 +164,14 @@ def _seconds(column: Column) -> Array | None:
     if not _is_duration(signal.unit):
         return None
     values = signal.values
-    if not named and not (len(values) > 2 and np.all(values[1:] > values[:-1])):
-        return None
-    return units.convert(values, signal.unit, "s")
+    return units.convert(values, signal.unit, "s") if named or _rises(values, column.number) else None
+
+
+def _rises(values: Array, number: int) -> bool:
+    """A scope writes its times in the first column, and some with so few digits that they repeat."""
+    if number == 1 and len(values) >= _LONG_ROWS:
+        return bool(values[-1] > values[0] and np.all(values[1:] >= values[:-1]))
+    return len(values) > 2 and bool(np.all(values[1:] > values[:-1]))
 
 
 def _is_duration(unit: str) -> bool:
@@ -113,7 +180,10 @@ def _is_duration(unit: str) -> bool:
 
 
 def even_rate(seconds: Array) -> tuple[float | None, str]:
-    """The rate in Hz of evenly spaced times, allowing for their rounding; or None and what is uneven."""
+    """The rate in Hz of evenly spaced times, allowing for their rounding; or None and what is uneven.
+
+    A clock that only drifts gives its mean rate, and by how much.
+    """
     known = np.isfinite(seconds)
     if np.count_nonzero(known) < 2:
         return None, ""
@@ -129,21 +199,37 @@ def even_rate(seconds: Array) -> tuple[float | None, str]:
         return _simplest(1 / step, 2 * worst / span + 1e-13), ""
     seconds = seconds[known]
     steps = np.diff(seconds) / np.diff(np.flatnonzero(known))
+    if step > 0 and _only_drifts(steps / step):
+        return float(f"{1 / step:.6g}"), f"the times drift up to {worst:.2g} s from an even grid"
     usual = float(np.median(steps))
     at = int(np.argmax(np.abs(steps - usual)))
     return None, f"{steps[at]:.6g} s after {seconds[at]:.10g} s, where most are {usual:.6g} s"
 
 
+def _only_drifts(steps: Array) -> bool:
+    """`steps` are in mean steps. None may hide a lost or a repeated sample, and the rate must hold."""
+    if len(steps) < _LONG_ROWS or not 1 - 2 * _JITTER < steps.min() <= steps.max() < 1 + 2 * _JITTER:
+        return False
+    parts = np.array_split(steps, min(10, 2 * len(steps) // _LONG_ROWS))
+    return all(abs(part.sum() - len(part)) <= _DRIFT * len(part) + 2 * _JITTER for part in parts)
+
+
 def _only_rounded(seconds: Array, step: float, worst: float) -> bool:
     """Whether the times were written with too few digits for their step."""
-    last = seconds[-1000:]
-    for digits in range(10):
+    # With a fixed number of significant digits, the times furthest from zero are the coarsest.
+    last = seconds[:1000] if abs(seconds[0]) > abs(seconds[-1]) else seconds[-1000:]
+    largest = np.fmax.reduce(np.abs(last))
+    if np.count_nonzero(same_power := np.abs(last) >= 10 ** np.floor(np.log10(largest))) >= _LONG_ROWS:
+        last = last[same_power]
+    for digits in range(14):
         quantum = 10.0**-digits
-        if np.allclose(last, np.round(last, digits), rtol=0, atol=quantum * 1e-3, equal_nan=True):
+        if quantum <= largest and np.allclose(
+            last, np.round(last, digits), rtol=0, atol=quantum * 1e-3, equal_nan=True
+        ):
             # Steps of exactly one last digit with a few longer ones are lost samples, not rounding.
-            lost = abs(step / quantum - 1) < 0.2
+            lost = 1 <= step / quantum < 1.2
             # Over fewer than 100 last digits, rounding alone can put the rate out by 1 %.
-            long = len(seconds) >= 50 and step * len(seconds) >= 100 * quantum
+            long = len(seconds) >= _LONG_ROWS and step * len(seconds) >= 100 * quantum
             return long and worst <= quantum * 1.01 and not lost
     return False
 

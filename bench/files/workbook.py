@@ -38,10 +38,11 @@ def read(path: Path, options: ReadOptions) -> Table:
         # A sheet of facts, as in our own export.
         table.properties |= {column.name: column.cells()[0] for column in part.columns if column.cells}
     parts = [part for part in parts if part.signals and _length(part) >= min(2, longest)] or parts
+    before = 0
     for part in parts:
-        before = table.columns[-1].number if table.columns else 0
         for column in part.numbered().columns:
             column.number += before
+        before = max(before + part.width, part.columns[-1].number)
         table.columns += part.columns
         table.notes += part.notes
         table.remarks += part.remarks
