@@ -10,7 +10,16 @@ from protocols.record import Record
 
 Choice = Mapping[str, Any]
 """What the engineer has decided, as it is stored: JSON, and empty for the automatic analysis."""
+Role = Literal["failure", "other reading", ""]
 R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class EventTable:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    omitted: int
+    """The number of lesser events that there was no room for."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +30,10 @@ class Mark:
     kind: str
     x: float
     y: float
-    role: Literal["failure", "other reading", ""]
+    role: Role
     text: str
+    selectable: bool
+    """Whether a review can take it as the failure."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class MarkedCurve:
     x: Array
     y: Array
     marks: Sequence[Mark]
+    """The most important first."""
     limit: float | None = None
 
 
@@ -42,6 +54,10 @@ class Reviewer(Generic[R]):
     """From the present outcome and choice, and the changes that the engineer asks for, to the new choice."""
     describe: Callable[[Outcome, Choice], str]
     """The choice in words. Like the other two, it raises `InputError` for one that cannot be applied."""
+    settings: Callable[[Outcome, Choice], Mapping[str, Any]]
+    """What to ask `choose` for to get this choice, with which a form begins."""
+    table: Callable[[Mapping[str, Any], int | None], EventTable]
+    """The events of stored results, or at most so many of them."""
     curve: Callable[[Outcome], MarkedCurve]
     decisive: tuple[str, ...]
     """The keys of a choice that can change the verdict. Only with one of them does a review set aside an

@@ -21,3 +21,8 @@ def doubtful(path):
     """No angle: a sudden loss at 340 N·m, which may be a slip, and a fracture at 400 N·m."""
     corners = [(0, 0), (8.5, 340), (8.55, 200), (13.55, 400), (13.6, 0), (15, 0)]
     return write(path, corners, "Time (s),Torque (N*m)")
+
+
+def yielding(path):
+    """It yields at 300 N·m, and goes on carrying 240 N·m."""
+    return write(path, [(0, 0), (7, 260), (10, 300), (20, 240), (60, 240)], step=0.1)

@@ -9,6 +9,7 @@ from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat
 
 from bench.cli.main import main
+from tests import curves
 from tests.analysis.bearing import signals as bearing
 from tests.analysis.gear.synthetic import Gearbox
 from tests.analysis.torsion.records import insert
@@ -61,6 +62,7 @@ def gearbox(path, **flaws):
 
 MAKERS = {
     "export.csv": lambda: twist("export.csv"),
+    "lever.csv": lambda: curves.doubtful(Path("lever.csv")),
     "old/*.csv": old_twists,
     "prototype": stored_groups,
     "typed.xlsx": typed,

@@ -55,6 +55,12 @@ def test_a_run_that_was_cut_afterwards_gets_no_new_verdict(run, name):
     assert f"{name} has changed" in outcome.reason
 
 
+def test_analysing_a_run_that_was_cut_afterwards_is_no_success(run, cli):
+    (run / "signals.tdms").write_bytes((run / "signals.tdms").read_bytes()[:-200])
+    result = cli("analyze", "torsion", run, "--json")
+    assert (result.status, result.json["valid"], result.json["verdict"]) == (3, False, None)
+
+
 def test_the_report_from_before_the_damage_is_kept(run, cli):
     (run / "report.html").write_text("earlier")
     (run / "signals.tdms").write_bytes(b"")
@@ -85,3 +91,13 @@ def test_a_run_with_builds_and_signed_changes_opens_whole(tmp_path):
     assert len(run.summary["build"]["source"]) == 16
     assert [(each.by[:2], each.why) for each in run.folder.changes()] == [("QA", "Wrong lot")]
     assert run.folder.lots() == ["L1", "L2"]
+
+
+def test_a_reviewed_run_opens_whole_and_keeps_its_review(tmp_path):
+    (path,) = shutil.copytree(STORED / "run-format-1-reviewed", tmp_path / "runs").iterdir()
+    run = bench.open_run(path)
+    review = run.summary["review"]
+    assert (run.summary["verdict"], run.summary["damage"]) == ("fail", [])
+    assert (review["by"], review["automatic"]["verdict"]) == ("QA", "pass")
+    results = run.evaluate().results
+    assert (results["failure_torque_nm"], results["stiffness_nm_per_deg"]) == pytest.approx((120, 20))

@@ -13,6 +13,7 @@ from bench.files import ReadOptions, Table
 from bench.store.build import build, describe
 from bench.store.folder import RunFolder
 from bench.store.reviews import in_force
+from bench.store.summary import damage_text
 from bench.text import plain
 
 
@@ -101,12 +102,14 @@ class Analyzer:
         return self.of_table(self._open(run.path))
 
     def _with_history(self, run: RunFolder) -> Outcome:
-        """Under the run's review, and without a verdict if it has been marked invalid since."""
+        """Under the run's review, and without a verdict if it is damaged or has been marked invalid since."""
         from bench.store.record import StoredRun
 
         review = run.review() if run.meta["protocol"] == self.kind else None
         outcome = StoredRun(run).evaluate_under(review, partial(self.of_run, run))
-        if not (summary := run.summary())["valid"]:
+        if damage := (summary := run.summary())["damage"]:
+            outcome.verdict, outcome.invalid = None, damage_text(damage)
+        if not summary["valid"]:
             outcome.verdict = None
             outcome.warnings.append(summary["reason"])
         elif summary["verdict"] not in (None, outcome.verdict) and not summary["damage"]:

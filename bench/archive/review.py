@@ -12,19 +12,24 @@ from bench.store.conclude import write_report
 from bench.store.folder import RunFolder, now
 from bench.store.identity import signature
 from bench.store.record import StoredRun
+from bench.store.reviews import id_of
 from bench.text import plain
-from protocols.review import MarkedCurve
+from protocols.review import Choice, Reviewer
 
 
-def present(run: RunFolder) -> tuple[Outcome, MarkedCurve]:
+def present(run: RunFolder) -> Outcome:
     """Today's analysis under the present review. A choice refers to the numbers of its events."""
+    record, _ = _opened(run, run.damage())
+    return record.evaluate()
+
+
+def _opened(run: RunFolder, faults: list[str]) -> tuple[StoredRun, Reviewer[Any]]:
     record = StoredRun(run)
     reviewer = record.reviewer
     run.require_ended()
-    if damage := run.damage():
-        raise InputError(f"{run.run_id} is not as it was stored: {'; '.join(damage)}. Restore it first.")
-    outcome = record.evaluate()
-    return outcome, reviewer.curve(outcome)
+    if faults:
+        raise InputError(f"{run.run_id} is not as it was stored: {'; '.join(faults)}. Restore it first.")
+    return record, reviewer
 
 
 def review(
@@ -39,16 +44,13 @@ def review(
         raise InputError("Either make a choice or withdraw the review.")
     if not (by.strip() and note.strip()):
         raise InputError("A review needs your name and the reason.")
-    record = StoredRun(run)
-    reviewer = record.reviewer
-    run.require_ended()
-    if faults := run.verify():
-        raise InputError(f"{run.run_id} is not as it was stored: {'; '.join(faults)}. Restore it first.")
+    record, reviewer = _opened(run, run.verify())
     earlier = run.review()
     was = earlier["choice"] if earlier else {}
     # A withdrawal must work even if the present choice no longer does.
-    choice = {} if withdraw else plain(reviewer.choose(record.evaluate(), was, asked))
-    if choice == was:
+    choice = {} if withdraw else _chosen(record, was, asked)
+    # An earlier release may have analysed the run since, without its review.
+    if choice == was and id_of(run.results()) == (earlier and earlier["id"]):
         raise InputError(f"Nothing changes: the run has {'this review already' if was else 'no review'}.")
     signed = signature(by, note)
     made = {
@@ -71,3 +73,15 @@ def review(
     except (InputError, OSError) as error:
         summary["warnings"].append(f"The review is stored, but the report is as it was. {explain(error)}")
     return summary
+
+
+def _chosen(record: StoredRun, was: Choice, asked: Mapping[str, Any]) -> Choice:
+    """An event's number must mean the same in the stored results, where the user may have read it."""
+    reviewer, outcome = record.reviewer, record.evaluate()
+    stored, fresh = (reviewer.table(each, None).rows for each in (record.summary["results"], outcome.results))
+    if stored and stored != fresh:
+        raise InputError(
+            "Today's analysis finds other events than the stored one. "
+            f"Record it with `rigbench runs reanalyze {record.run_id}`, and then choose again."
+        )
+    return dict(plain(reviewer.choose(outcome, was, asked)))

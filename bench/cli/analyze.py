@@ -140,12 +140,13 @@ def _one(analyzer: "Analyzer", source: str, report: Path | None, as_json: bool) 
     if as_json:
         print_json(result)
         return _status(result)
-    from bench.cli.summary import print_review
+    from bench.cli.summary import print_events, print_review
     from bench.reports.model import terminal_rows
 
     marks = [(result["verdict"] or "").upper(), "(SIMULATED)" * result["simulated"]]
     say(" ".join(filter(None, [*marks, f"{Path(result['source']).name}: {result['reason']}"])))
     print_table((), terminal_rows(result["results"]))
+    print_events(analyzer.kind, result["results"])
     print_review(result["review"])
     warn(result["warnings"])
     if report:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from analysis.errors import InputError
-from bench.cli.common import Exit, json_option, print_json, print_table, say, store_option
+from bench.cli.common import Exit, json_option, print_json, say, store_option
 from bench.cli.quantity import amount
 from bench.store.folder import RunFolder
 from bench.store.store import Store
@@ -65,23 +65,18 @@ def command(
 
 def _list(folder: RunFolder, as_json: bool) -> None:
     from bench.archive.review import present
-    from bench.cli.summary import headline, print_review
+    from bench.cli.summary import headline, print_events, print_review
 
-    outcome, curve = present(folder)
-    summary = folder.summary()
+    outcome, summary = present(folder), folder.summary()
     if as_json:
-        roles = {mark.number: mark.role or None for mark in curve.marks}
-        events = [{**row, "role": roles.get(row["event"])} for row in outcome.results["events"]]
-        print_json({**summary, "events": events})
+        print_json({**summary, "events": outcome.results["events"]})
         return
     say(headline(summary))
     if outcome.verdict != folder.results().get("verdict") or "events" not in summary["results"]:
         say(f"The events are from today's analysis: {outcome.verdict or 'no verdict'}. {outcome.reason}")
-    if curve.marks:
-        print_table(("Event", "What happens", "Taken as"), [(m.number, m.text, m.role) for m in curve.marks])
-    else:
+    print_events(summary["protocol"], outcome.results, limit=None)
+    if not outcome.results["events"]:
         say("The record shows no loss of load.")
-    if summary["review"]:
-        print_review(summary["review"])
-    else:
+    print_review(summary["review"])
+    if not summary["review"]:
         say("The run has no review.")

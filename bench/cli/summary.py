@@ -6,8 +6,11 @@ from typing import Any
 
 from bench.cli.common import Exit, print_table, say, warn
 from bench.reports.model import terminal_rows
+from bench.reports.review import events_of
 from bench.store.names import DAMAGED_REPORT, REPORT
 from bench.store.reviews import automatic_text, review_text
+
+_MOST_EVENTS = 12
 
 
 def exit_status(summary: Mapping[str, Any]) -> Exit:
@@ -24,6 +27,14 @@ def headline(summary: Mapping[str, Any]) -> str:
     return f"{word}{' (SIMULATED)' * summary['simulated']}  {about}"
 
 
+def print_events(protocol: str, results: Mapping[str, Any], limit: int | None = _MOST_EVENTS) -> None:
+    if table := events_of(protocol, results, limit):
+        say()
+        print_table(("", *table.header), [("", *row) for row in table.rows])
+        if table.omitted:
+            say(f"  {table.omitted} lesser events are not listed. --json has them all.")
+
+
 def print_review(review: Mapping[str, Any] | None) -> None:
     if review:
         say(review_text(review))
@@ -34,6 +45,7 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     say(headline(summary))
     if rows := terminal_rows(summary["results"]):
         print_table((), rows)
+    print_events(summary["protocol"], summary["results"])
     print_review(summary.get("review"))
     warn(summary["warnings"])
     report = Path(summary["path"], DAMAGED_REPORT if summary.get("damage") else REPORT)

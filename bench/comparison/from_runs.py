@@ -179,12 +179,18 @@ def _group(name: str, kept: Sequence[tuple[Run, Reading]], warnings: list[str]) 
 
 def _about_reviews(name: str, runs: Sequence[Run]) -> Iterator[str]:
     if reviewed := [f"{run['sample']} (by {run['review']['by']})" for run in runs if run["review"]]:
-        yield f"{name}: the reviewed result is used for {', '.join(reviewed)}."
+        yield f"{name}: the reviewed result is used for {_listed(reviewed)}."
     if doubtful := [run["sample"] for run in runs if in_doubt(run["results"])]:
         yield (
-            f"{name}: the result of {', '.join(doubtful)} is in doubt, and the automatic reading is used. "
+            f"{name}: the result of {_listed(doubtful)} is in doubt, and the automatic reading is used. "
             "Settle it with `rigbench runs review`."
         )
+    if yielded := [run["sample"] for run in runs if run["results"].get("failure_mode") == "yield"]:
+        yield f"{name}: {_listed(yielded)} yielded without breaking, which counts as a failure."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
 
 
 def _factors(run: Run) -> dict[str, str]:

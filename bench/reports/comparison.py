@@ -18,6 +18,7 @@ from bench.reports.comparison_tables import axis_title, contrast_rows, group_tab
 from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
 from bench.reports.model import parameter_rows
 from bench.reports.results import number
+from bench.store.reviews import in_doubt
 
 if TYPE_CHECKING:
     from bench.comparison.selection import Selection
@@ -26,7 +27,7 @@ _COLOURS = (plots.BLUE, plots.ORANGE)
 _MOST_CURVES = 30
 _METHODS = (
     "Intervals are 95 %: Welch's for the difference and Fieller's for the ratio, or their likelihood-based "
-    "counterparts where specimens did not break. With 95 % confidence, 90 % of parts lie above a B-basis "
+    "counterparts where specimens did not fail. With 95 % confidence, 90 % of parts lie above a B-basis "
     "whose distribution fits. Only such a one, or the nonparametric one, can clear a requirement. "
     "These cover the scatter between specimens, not the error of the instrument that measured them all."
 )
@@ -183,13 +184,26 @@ def _model(group: Mapping[str, Any]) -> list[Block]:
     return [Text(verdict), Facts(parameter_rows(model))]
 
 
+def _remarks(point: Mapping[str, Any], run: Mapping[str, Any] | None) -> str:
+    results = run["results"] if run else {}
+    applying = {
+        "unbroken": point["censored"],
+        "yielded": results.get("failure_mode") == "yield",
+        "outlier": point["outlier"],
+        "reviewed": run and run["review"],
+        "in doubt": in_doubt(results),
+    }
+    return ", ".join(word for word, applies in applying.items() if applies)
+
+
 def _values(outcome: Outcome) -> Table:
+    runs = {run["run_id"]: run for group in outcome.detail.groups for run in group.runs}
     rows = [
         [
             group["name"],
             point["label"],
             number(point["value"], 5),
-            ", ".join(word for word, key in (("unbroken", "censored"), ("outlier", "outlier")) if point[key]),
+            _remarks(point, runs.get(point.get("run_id"))),
             *([point["run_id"]] if "run_id" in point else []),
         ]
         for group in outcome.results["groups"]

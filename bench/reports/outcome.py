@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from analysis.outcome import Outcome
 from bench.reports.document import Page, Section
 from bench.reports.results import all_results, budget_sections
+from bench.reports.review import review_sections
 
 
 def outcome_page(
@@ -15,6 +16,8 @@ def outcome_page(
     sections = _view(protocol, outcome) if outcome.detail is not None else []
     if not sections and outcome.results:
         sections = [Section("Results", all_results(outcome.results))]
+    place = int(len(sections) > 1)  # After a view's main plot, but before any list of results.
+    sections[place:place] = review_sections(outcome)
     if outcome.results.get("model"):
         sections += _view("model", outcome)
     return Page(

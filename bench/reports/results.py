@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from numbers import Integral, Real
 from typing import Any
 
@@ -56,6 +57,14 @@ def number(value: Any, digits: int = 4) -> str:
     if isinstance(value, Mapping):
         return "(" + ", ".join(f"{label(key).lower()} {quantity(key, value[key])}" for key in value) + ")"
     return str(value)
+
+
+def local_time(stamp: str) -> str:
+    """In the reader's own zone, which is named."""
+    try:
+        return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M:%S UTC%z")
+    except (ValueError, OverflowError, OSError):  # Of a damaged file.
+        return UNKNOWN
 
 
 def plus_minus(value: float, expanded: float | None, digits: int = 4) -> str:

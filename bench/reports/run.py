@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ from analysis import units
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
-from bench.reports.results import AS_GIVEN, BUDGETS, UNKNOWN, label, number, quantity, result_rows
+from bench.reports.results import AS_GIVEN, BUDGETS, UNKNOWN, label, local_time, number, quantity, result_rows
 from bench.reports.stored import stored_page
 from bench.store.build import describe
 from bench.store.changes import Change
@@ -28,7 +27,7 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
     """With the stored verdict and results. `outcome` is a fresh analysis, for the plots."""
     meta, summary = run.folder.meta, run.folder.summary()
     name = meta.get("recipe", {}).get("values", {}).get("title") or summary["recipe"] or summary["protocol"]
-    subtitle = f"Run {summary['run_id']}, {_time(summary['started'])}"
+    subtitle = f"Run {summary['run_id']}, {local_time(summary['started'])}"
     subtitle += f", by {summary['operator']}" if summary["operator"] else ""
     title = f"{name}: {summary['sample']}"
     analysis = run.folder.results()
@@ -40,7 +39,7 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
         Section("Sample and run", [_labels(summary, meta, analysis)]),
         Section("Recipe and limits", _settings(meta)),
         Section("Equipment", _equipment(meta)),
-        Section("Events", _events(run.folder.events())),
+        Section("Event log", _events(run.folder.events())),
         Section("History", _history(run.folder.changes())),
     ]
     budgets = [section for section in page.sections if section.title == BUDGETS]
@@ -62,14 +61,6 @@ def _signals(run: "StoredRun") -> list[Block]:
     return blocks
 
 
-def _time(stamp: str) -> str:
-    """In the reader's own zone, which is named."""
-    try:
-        return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M:%S UTC%z")
-    except (ValueError, OverflowError, OSError):  # Of a damaged file.
-        return UNKNOWN
-
-
 def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any], analysis: Mapping[str, Any]) -> Facts:
     recorded_with, analysed_with = describe(build_of(meta)), analysis and describe(build_of(analysis))
     facts = {
@@ -77,14 +68,14 @@ def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any], analysis: Mappi
         "operator": summary["operator"] or "not given",
         **summary["labels"],
         "status": summary["status"],
-        "started": _time(summary["started"]),
-        "ended": meta.get("ended") and _time(meta["ended"]),
+        "started": local_time(summary["started"]),
+        "ended": meta.get("ended") and local_time(meta["ended"]),
         "recipe": summary["recipe"],
         "rig": ", ".join(filter(None, (meta.get("rig", {}).get(key) for key in ("name", "stand")))),
         "station": meta.get("station"),
         "source": meta.get("source") and number(meta["source"]),
         "program": recorded_with,
-        "analysed": analysis.get("analysed") and _time(analysis["analysed"]),
+        "analysed": analysis.get("analysed") and local_time(analysis["analysed"]),
         "analysed with": "the same build"
         if analysed_with == recorded_with and "build" in meta
         else analysed_with,
@@ -175,5 +166,5 @@ def _event_text(event: Mapping[str, Any]) -> str:
 
 
 def _history(changes: list[Change]) -> list[Block]:
-    rows = [(_time(each.time), each.by, each.change, each.why) for each in changes]
+    rows = [(local_time(each.time), each.by, each.change, each.why) for each in changes]
     return [Table(("Time", "By", "Change", "Reason"), rows)] if rows else []

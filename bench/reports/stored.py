@@ -24,7 +24,8 @@ def stored_page(
     def page_of(outcome: Outcome) -> Page:
         return outcome_page(outcome, summary["protocol"], title, subtitle, simulated=summary["simulated"])
 
-    stored = Outcome(summary["results"], list(summary["warnings"]))
+    stored = Outcome(summary["results"], list(summary["warnings"]), review=summary["review"])
+    stored.verdict, stored.reason = summary["verdict"], summary["reason"]
     results = plain(fresh.results)
     same_verdict = (fresh.verdict, bool(fresh.invalid)) == (
         analysis.get("verdict"),

@@ -35,7 +35,8 @@ def cycles_finding(outcome: Outcome, cycles: Cycles, recipe: Torsion) -> Finding
     asked = f"{cycles.count} cycles to {top_nm:g} N·m"
     if len(found) < cycles.count:
         if detail.history.failure and detail.ceiling_nm <= _OVERSHOOT * top_nm:
-            return "fail", f"The specimen broke in cycle {len(found) + 1} of {asked}."
+            failed = "broke" if outcome.results["broken"] else "yielded"
+            return "fail", f"The specimen {failed} in cycle {len(found) + 1} of {asked}."
         return "inconclusive", f"The record shows only {len(found)} of {asked}."
     if low or high:
         cycle = (low or high)[0]

@@ -1,20 +1,17 @@
-"""An engineer's choice of the failure and of the stiffness range, and the curve to choose it on."""
+"""An engineer's choice of the failure and of the stiffness range."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from analysis.signals import Array
-from analysis.torsion import Detail
 from analysis.torsion.setup import Review, Setup
 from protocols.record import Record
-from protocols.review import Choice, Mark, MarkedCurve, Reviewer
+from protocols.review import Choice, Reviewer
 from protocols.torsion.evaluate import evaluate_with, setup_of
+from protocols.torsion.marks import event_table, marked_curve
 from protocols.torsion.recipe import Torsion
 
 _FAILURE, _RANGE = ("failure_sample", "unbroken"), "stiffness_range_nm"
@@ -81,37 +78,12 @@ def _describe(outcome: Outcome, choice: Choice) -> str:
     return "; ".join(parts)
 
 
-def abscissa(detail: Detail) -> tuple[Array, str]:
-    """What the torque is drawn against."""
-    curve = detail.curve
-    if curve.angle is not None and detail.setup.angle_trusted:
-        return curve.angle, "Angle from the start, °"
-    return (curve.position + 1, "Data point") if detail.time_s is None else (detail.time_s, "Time, s")
-
-
-def marked_curve(outcome: Outcome) -> MarkedCurve:
-    detail: Detail = outcome.detail
-    curve, results, (x, x_title) = detail.curve, outcome.results, abscissa(detail)
-    roles: dict[int | None, Literal["failure", "other reading"]] = {
-        other["event"]: "other reading" for other in results.get("other_readings", ())
+def _settings(outcome: Outcome, choice: Choice) -> Mapping[str, Any]:
+    chosen = outcome.results["failure_event"] if "failure_sample" in choice else "auto"
+    return {
+        "failure": "none" if choice.get("unbroken") else chosen,
+        "stiffness_range": choice.get(_RANGE, "auto"),
     }
-    roles[results["failure_event"]] = "failure"
-    known = np.flatnonzero(np.isfinite(x))
-    marks = []
-    for event in results["events"] if len(known) else ():
-        at = min(int(np.searchsorted(curve.position, event["sample"])), len(x) - 1)
-        # A spike is drawn at the edge of the plot, so that it does not set the scale.
-        height = float(np.clip(event["torque_nm"], curve.level.min(), 1.05 * curve.top_nm))
-        place = float(x[known[min(int(np.searchsorted(known, at)), len(known) - 1)]])
-        number, kind = event["event"], event["kind"]
-        marks.append(Mark(number, kind, place, height, roles.get(number, ""), _text(event)))
-    return MarkedCurve(x_title, "Torque, N·m", x, curve.torque, marks, results.get("required_torque_nm"))
 
 
-def _text(event: Mapping[str, Any]) -> str:
-    loss = "" if event["loss_nm"] is None else f", loses {event['loss_nm']:.3g} N·m"
-    angle = "" if event["angle_deg"] is None else f" and {event['angle_deg']:.1f}°"
-    return f"{event['kind']} at {event['torque_nm']:.4g} N·m{angle}{loss}"
-
-
-REVIEWER = Reviewer(_evaluate, _choose, _describe, marked_curve, decisive=_FAILURE)
+REVIEWER = Reviewer(_evaluate, _choose, _describe, _settings, event_table, marked_curve, decisive=_FAILURE)

@@ -8,15 +8,19 @@ from rich.text import Text
 from textual import on
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal, VerticalScroll
+from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.content import Content
+from textual.events import Resize
 from textual.widgets import Input, Label, Static
 
 from analysis.errors import InputError
+from bench.store.reviews import automatic_text, review_text
 from bench.text import printable
 from bench.tui.link import Json
 from bench.tui.screens.base import Dialog, Page
+from bench.tui.screens.review import Review
 from bench.tui.state import State
+from bench.tui.widgets.curve import EventPlot
 from bench.tui.widgets.fields import Choice, Entry, Row, key_button
 from bench.tui.widgets.text import Banner, Line, lines, literal, marked
 from bench.tui.wording import advice, ending, lot_details, lot_line, outcome
@@ -29,11 +33,20 @@ FRACTURES = (
     "helical (brittle)",
     "slipped in the grip",
 )
+_ROOMY = 28
 
 
 class Result(Page):
     """Dismissed with the ID of the sample to test at once, or with None."""
 
+    DEFAULT_CSS = """
+    Result {
+        #middle { height: 1fr; }
+        #figure { width: 1fr; padding-right: 1; }
+        #figure Button { position: absolute; }
+        #figure EventPlot > Line { margin-left: 13; }
+    }
+    """
     AUTO_FOCUS = "#next"
     submits = ("next",)
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -43,6 +56,7 @@ class Result(Page):
         Binding("f6", "note", "Note"),
         Binding("f7", "report", "Report"),
         Binding("f8", "lot_report", "Lot report"),
+        Binding("f9", "review", "Review", show=False),
         Binding("escape", "close", "Back"),
         Binding("down,pagedown", "scroll(3)", show=False, priority=True),
         Binding("up,pageup", "scroll(-3)", show=False, priority=True),
@@ -56,12 +70,16 @@ class Result(Page):
     def body(self) -> ComposeResult:
         yield Banner()
         yield Line("verdict", fluid=True)
-        with VerticalScroll(id="details", can_focus=False):
-            yield Line("ending", fluid=True)
-            yield Line("advice", fluid=True)
-            yield Line("warnings", fluid=True)
-            yield Static(id="results")
-            yield Line("remarks", fluid=True)
+        with Horizontal(id="middle"):
+            with VerticalScroll(id="details", can_focus=False):
+                yield Line("ending", fluid=True)
+                yield Line("advice", fluid=True)
+                yield Line("warnings", fluid=True)
+                yield Static(id="results")
+                yield Line("remarks", fluid=True)
+            with Vertical(id="figure"):
+                yield EventPlot()
+                yield key_button("F9", "Review", "review")
         yield Line("lot", fluid=True)
         if self._fresh:
             with Horizontal(id="onward"):
@@ -81,9 +99,23 @@ class Result(Page):
         self._fill("lot", lot_line(view["tally"]) if view["tally"] else Content())
         notes = (Content.assemble(("Note: ", "bold"), literal(note)) for note in view["notes"])
         self._fill("warnings", lines(*(marked("warn", warning) for warning in view["warnings"])))
+        review = view.get("review")
+        reviewed = [literal(text(review)) for text in (review_text, automatic_text)] if review else []
         lot = lot_details(view["tally"]) if view["tally"] else []
-        self._fill("remarks", lines(*notes, *lot, literal(f"Stored in {view['path']}", "dim")))
+        self._fill("remarks", lines(*reviewed, *notes, *lot, literal(f"Stored in {view['path']}", "dim")))
         self.query_one("#results", Static).update(_table(view["rows"]))
+        self.query_one("#figure").display = bool(view.get("curve"))
+        self.query_one(EventPlot).show(view.get("curve"))
+        self._fit()
+
+    @on(Resize)
+    def _fit(self) -> None:
+        """On a small screen the banner gives its margins to the curve."""
+        tight, styles = (
+            self.view.get("curve") and self.app.size.height < _ROOMY,
+            self.query_one(Banner).styles,
+        )
+        styles.height, styles.padding = (5, 0) if tight else (7, (1, 0))
 
     def follow(self, state: State) -> None:
         super().follow(state)
@@ -95,7 +127,8 @@ class Result(Page):
         line.display = bool(text)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return {"next": self._fresh, "lot_report": bool(self.view["tally"])}.get(action, True)
+        possible = {"next": self._fresh, "lot_report": self.view["tally"], "review": self.view.get("curve")}
+        return bool(possible.get(action, True))
 
     def action_scroll(self, rows: int) -> None:
         self.query_one("#details").scroll_relative(y=rows, animate=False)
@@ -106,6 +139,9 @@ class Result(Page):
 
     def action_note(self) -> None:
         self.app.push_screen(Note(self.view), lambda view: self._show(view) if view else None)
+
+    def action_review(self) -> None:
+        self.app.push_screen(Review(self.view), lambda view: self._show(view) if view else None)
 
     def action_report(self) -> None:
         async def write() -> None:

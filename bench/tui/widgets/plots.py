@@ -35,6 +35,8 @@ class Plot(Vertical):
         super().__init__()
         self._x_ticks, self._y_ticks = _Ticks(), _Ticks()
         self._drawn: object = None
+        self.across = 0.0, 1.0
+        """The ends of the horizontal axis."""
 
     def compose(self) -> ComposeResult:
         yield Line()
@@ -55,7 +57,7 @@ class Plot(Vertical):
         self.head(chart)
         self._x_ticks.most, self._y_ticks.most = max(self.size.width // 9, 3), max(self.size.height // 3, 3)
         plot, points = self.query_one(PlotWidget), [point for series in chart.series for point in series]
-        left, right = _span([x for x, _ in points], 0.04 * chart.dots)
+        left, right = self.across = _span([x for x, _ in points], 0.04 * chart.dots)
         plot.clear()
         plot.set_xlimits(left, right)
         plot.set_ylimits(*_span([*(y for _, y in points), *chart.levels, *[0.0] * chart.from_zero], 0.06))

@@ -7,8 +7,12 @@ import pytest
 
 import bench
 from analysis.errors import InputError
+from analysis.outcome import Outcome
 from bench.store.store import Store
+from bench.store.writer import Piece, RunWriter
+from protocols.torsion.recipe import Torsion
 from tests import curves
+from tests.analysis.torsion.records import insert
 from tests.test_stored import STORED
 
 SIGNED = ("--by", "QA", "--note", "Seen on the part")
@@ -142,3 +146,35 @@ def test_a_damaged_run_cannot_be_reviewed(imported):
     (run.path / "signals.tdms").write_bytes(b"")
     with pytest.raises(InputError, match="Restore it first"):
         bench.review(run.path, failure=2, by="QA", note="Slip")
+
+
+def test_the_events_are_listed_wherever_a_user_looks_for_their_numbers(cli, imported):
+    run = imported(curves.doubtful)
+    for command in (("analyze", "torsion"), ("runs", "show"), ("runs", "review")):
+        shown = " ".join(cli(*command, run.path).out.split())
+        assert "1 slip 340 140 8.50 other reading 2 fracture 400 400 13.55 failure" in shown
+    assert [each["event"] for each in cli("runs", "review", run.path, "--json").json["events"]] == [1, 2]
+
+
+def test_a_number_from_an_outdated_list_of_events_is_refused(cli, imported):
+    run = imported()
+    results = run.summary()["results"]
+    run.add_results(Outcome({**results, "events": [{**results["events"][1], "event": 1}]}, verdict="pass"))
+    assert "runs reanalyze" in cli("runs", "review", run.path, "--failure", 1, *SIGNED).err
+
+
+@pytest.mark.parametrize("status", ["completed", "aborted", "fault"])
+def test_only_a_completed_run_can_be_reviewed_to_a_pass(store, status):
+    values = Torsion(protocol="torsion", required_torque_nm=315).model_dump()
+    meta = {"sample": "A", "protocol": "torsion", "simulated": False, "recipe": {"values": values}}
+    writer, channels = RunWriter(store, meta), zip(("torque", "angle"), insert(), strict=True)
+    writer.add_signals([Piece("signals", name, values, {"wf_increment": 0.01}) for name, values in channels])
+    # The jaws carry 400 N·m after the insert has broken at 240 N·m.
+    summary = bench.review(writer.finish(status).path, failure="none", by="QA", note="No damage")
+    assert summary["verdict"] == ("pass" if status == "completed" else None)
+
+
+def test_a_run_with_nothing_to_review_says_so(cli, store, tmp_path):
+    cli("import", curves.slipping(tmp_path / "A.csv"), "--store", store)
+    result = cli("runs", "review", "last", "--failure", 1, *SIGNED, "--store", store)
+    assert (result.status, "imported without an analysis" in result.err) == (2, True)

@@ -27,7 +27,7 @@ from bench.lots.tally import tally
 from bench.store.folder import RunFolder
 from bench.store.store import Store
 
-from .records import REAL, begin, damage, end, insert
+from .records import REAL, begin, damage, end, insert, review
 
 VERDICTS = st.sampled_from(["pass", "fail", "pass", "inconclusive", "pass", None])
 SITES = st.sampled_from(["share", "share", "other"])
@@ -49,6 +49,7 @@ class Known:
     ruled_out: bool = False
     changes: set = field(default_factory=set)
     folder: str = "intact"
+    reviewed: bool = False
     due: bool = False
     """It was tested while the sample surely had room."""
     plain: bool = True
@@ -228,8 +229,21 @@ class StoreAndLots(RuleBasedStateMachine):
     def reanalyse(self, number, verdict):
         site, run_id, run = self.pick(number)
         if run.folder == "intact" and latest(run.verdicts):
-            RunFolder(self.root / site / run_id).add_results(Outcome(verdict=verdict))
+            folder = RunFolder(self.root / site / run_id)
+            folder.add_results(Outcome(verdict=verdict, review=folder.review()))
             run.verdicts[next(self.ticks)] = verdict
+            self.check(site)
+
+    @precondition(has_runs)
+    @rule(number=PICKS, verdict=st.sampled_from(["pass", "fail", "inconclusive"]))
+    def review(self, number, verdict):
+        """It sets the earlier verdicts aside. The model knows no review of a run that two stores hold."""
+        site, run_id, run = self.pick(number)
+        shared = all(run_id in known for known in self.known.values())
+        if run.folder == "intact" and latest(run.verdicts) and not shared:
+            review(RunFolder(self.root / site / run_id), verdict)
+            run.verdicts, run.reviewed = {(tick := next(self.ticks)): verdict}, True
+            run.changes.add(tick)
             self.check(site)
 
     @precondition(has_runs)
@@ -239,7 +253,7 @@ class StoreAndLots(RuleBasedStateMachine):
         if run.folder == "intact":
             damage(self.root / site / run_id, name)
             run.folder = name
-            run.plain &= name not in ("history.jsonl", "checksums.xxh128")
+            run.plain &= name not in ("history.jsonl", "checksums.xxh128") and not run.reviewed
             self.check(site)
 
     @precondition(has_runs)

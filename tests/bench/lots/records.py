@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 from analysis.outcome import Outcome
 from bench.config.recipe import load_recipe
-from bench.store.folder import LABELS
+from bench.store.folder import LABELS, now
 from bench.store.writer import RunWriter
 
 REAL = SimpleNamespace(simulated=False)
@@ -42,6 +42,22 @@ def end(writer, verdict, **outcome):
     folder = writer.finish("completed" if verdict else "fault")
     folder.add_results(Outcome(verdict=verdict, reason=f"It is a {verdict}.", **outcome))
     return folder
+
+
+def review(folder, verdict, decisive=True, withdrawn=False):
+    earlier = folder.review()
+    made = {
+        "id": f"r{len(folder.analyses())}",
+        "replaces": earlier and earlier["id"],
+        "time": now(),
+        "by": "QA",
+        "why": "Seen on the part",
+        "choice": {} if withdrawn else {"failure_sample": 7},
+        "text": "the failure is event 2",
+        "decisive": decisive and not withdrawn,
+        "automatic": {"verdict": folder.analyses()[0]["verdict"], "reason": "", "results": {}},
+    }
+    folder.add_results(Outcome(verdict=verdict, review=made), by="QA", why=made["why"], analysed=made["time"])
 
 
 def damage(path, name):

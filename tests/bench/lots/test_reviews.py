@@ -4,28 +4,10 @@ import json
 
 import pytest
 
-from analysis.outcome import Outcome
 from bench.lots.tally import refresh
 from bench.reports.lot import lot_page
 
-from .records import damage
-
-
-def review(run, verdict, name="r1", decisive=True, withdrawn=False):
-    earlier = run.review()
-    made = {
-        "id": name,
-        "replaces": earlier and earlier["id"],
-        "time": f"2099-01-0{name[1]}T00:00:00.000+00:00",
-        "by": "QA",
-        "why": "Seen on the part",
-        "choice": {} if withdrawn else {"failure_sample": 7},
-        "text": "the failure is event 2",
-        "decisive": decisive and not withdrawn,
-        "automatic": {"verdict": run.analyses()[0]["verdict"], "reason": "", "results": {}},
-    }
-    outcome = Outcome(verdict=verdict, review=made)
-    run.add_results(outcome, by="QA", why=made["why"], analysed=made["time"])
+from .records import damage, review
 
 
 def test_a_review_sets_a_failure_aside_until_it_is_withdrawn(delivery):
@@ -41,7 +23,7 @@ def test_a_review_sets_a_failure_aside_until_it_is_withdrawn(delivery):
     page = lot_page(lot.state, [])
     (table,) = next(section.blocks for section in page.sections if section.title == "Reviewed results")
     assert table.rows == [("a", "fail", "pass", "the failure is event 2", "QA", "Seen on the part")]
-    review(run, "pass", "r2", withdrawn=True)
+    review(run, "pass", withdrawn=True)
     assert lot.count == ("reject", 0, 1)
 
 

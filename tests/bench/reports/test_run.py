@@ -42,7 +42,7 @@ def test_a_report_traces_its_result(tmp_path):
     assert "Оператор 2" in sections["Sample and run"]
     assert "serial 4711" in sections["Equipment"] and "due 2027-01-02" in sections["Equipment"]
     assert "200.125 N·m" in sections["Recipe and limits"]
-    assert "Step 499" in sections["Events"] and "420 more" in sections["Events"]
+    assert "Step 499" in sections["Event log"] and "420 more" in sections["Event log"]
     assert "torque scale (calibration)" in sections["Uncertainty budgets"]
 
 

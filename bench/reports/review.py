@@ -1,0 +1,48 @@
+"""A protocol's events, and an engineer's review beside the automatic result."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from analysis.errors import InputError
+from analysis.outcome import Outcome
+from bench.reports.document import Block, Facts, Section, Table
+from bench.reports.results import UNKNOWN, local_time, result_rows
+from bench.store.reviews import in_force
+from protocols.review import EventTable
+
+
+def events_of(protocol: str, results: Mapping[str, Any], limit: int | None = None) -> EventTable | None:
+    """None unless the results have events, and their protocol is installed and can be reviewed."""
+    if results.get("events"):
+        from protocols import catalogue
+
+        with suppress(InputError):
+            if reviewer := catalogue.procedure(protocol).reviewer:
+                return reviewer.table(results, limit)
+    return None
+
+
+def review_sections(outcome: Outcome) -> list[Section]:
+    if not (review := in_force(outcome.review)):
+        return []
+    facts = [
+        ("Reviewed by", review["by"]),
+        ("Time", local_time(review["time"])),
+        ("Choice", review["text"][:1].upper() + review["text"][1:]),
+        ("Reason", review["why"]),
+        ("Automatic finding", review["automatic"]["reason"] or UNKNOWN),
+    ]
+    blocks: list[Block] = [Facts(facts), _side_by_side(outcome, review["automatic"])]
+    return [Section("Review", blocks)]
+
+
+def _side_by_side(outcome: Outcome, automatic: Mapping[str, Any]) -> Table:
+    now, was = (dict(result_rows(results)) for results in (outcome.results, automatic["results"]))
+    differing = [(name, now.get(name, UNKNOWN), was.get(name, UNKNOWN)) for name in now | was]
+    rows = [
+        ("Verdict", outcome.verdict or "none", automatic["verdict"] or "none"),
+        *(row for row in differing if row[1] != row[2]),
+    ]
+    caption = "This report uses the reviewed result. Results that are not listed here are the same in both."
+    return Table(("Result", "Reviewed", "Automatic"), rows, caption)

@@ -1,0 +1,90 @@
+"""A torsion record's events as people see them: in a table, and marked on its curve."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from analysis.outcome import Outcome
+from analysis.signals import Array
+from analysis.torsion import Detail
+from protocols.review import EventTable, Mark, MarkedCurve, Role
+
+Json = Mapping[str, Any]
+_ROUTINE = ("spike", "unloading", "pause")
+_COLUMNS = {
+    "torque_nm": ("Torque, N·m", ".4g"),
+    "loss_nm": ("Loss, N·m", ".4g"),
+    "angle_deg": ("Angle, °", "z.2f"),
+    "time_s": ("Time, s", "z.2f"),
+}
+
+
+def event_table(results: Json, limit: int | None = None) -> EventTable:
+    """Empty for results that were stored without events."""
+    events, roles = results.get("events", []), _roles(results)
+    shown = sorted(_ranked(results)[:limit], key=lambda event: event["event"])
+    keys = [key for key in _COLUMNS if any(event[key] is not None for event in shown)]
+    rows = [
+        (
+            str(event["event"]),
+            event["kind"],
+            *(_number(event[key], _COLUMNS[key][1]) for key in keys),
+            roles.get(event["event"], ""),
+        )
+        for event in shown
+    ]
+    header = ("Event", "Kind", *(_COLUMNS[key][0] for key in keys), "Taken as")
+    return EventTable(header, rows, len(events) - len(rows))
+
+
+def abscissa(detail: Detail) -> tuple[Array, str]:
+    """What the torque is drawn against."""
+    curve = detail.curve
+    if curve.angle is not None and detail.setup.angle_trusted:
+        return curve.angle, "Angle from the start, °"
+    return (curve.position + 1, "Data point") if detail.time_s is None else (detail.time_s, "Time, s")
+
+
+def marked_curve(outcome: Outcome) -> MarkedCurve:
+    detail: Detail = outcome.detail
+    curve, results, (x, x_title) = detail.curve, outcome.results, abscissa(detail)
+    roles, known = _roles(results), np.flatnonzero(np.isfinite(x))
+    lowest_nm, marks = curve.level.min(), []
+    for event in _ranked(results) if len(known) else ():
+        at = np.searchsorted(curve.position, event["sample"])
+        place = float(x[known[min(int(np.searchsorted(known, at)), len(known) - 1)]])
+        # A spike is drawn at the edge of the plot, so that it does not set the scale.
+        height = float(np.clip(event["torque_nm"], lowest_nm, 1.05 * curve.top_nm))
+        number, selectable = event["event"], event["loss_nm"] is not None
+        marks.append(
+            Mark(number, event["kind"], place, height, roles.get(number, ""), _text(event), selectable)
+        )
+    return MarkedCurve(x_title, "Torque, N·m", x, curve.torque, marks, results.get("required_torque_nm"))
+
+
+def _roles(results: Json) -> dict[int | None, Role]:
+    roles: dict[int | None, Role] = {
+        other["event"]: "other reading" for other in results.get("other_readings", ())
+    }
+    roles[results.get("failure_event")] = "failure"
+    return roles
+
+
+def _ranked(results: Json) -> list[Json]:
+    """The readings of the failure first, then what could be mistaken for one, the larger losses first."""
+    roles = _roles(results)
+    return sorted(
+        results.get("events", ()),
+        key=lambda event: (event["event"] not in roles, event["kind"] in _ROUTINE, -(event["loss_nm"] or 0)),
+    )
+
+
+def _number(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, ".0f" if abs(value) >= 9999 else form)
+
+
+def _text(event: Json) -> str:
+    loss = "" if event["loss_nm"] is None else f", loses {_number(event['loss_nm'], '.4g')} N·m"
+    angle = "" if event["angle_deg"] is None else f" and {event['angle_deg']:z.1f}°"
+    return f"{event['kind']} at {_number(event['torque_nm'], '.4g')} N·m{angle}{loss}"

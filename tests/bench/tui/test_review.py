@@ -1,0 +1,71 @@
+"""The curve on the verdict page, and the review dialog, with a real store behind them."""
+
+import io
+import json
+import re
+from contextlib import redirect_stdout
+
+import pytest
+
+from analysis.errors import InputError
+from bench.store.store import Store
+from bench.tui.backend import review
+from tests import curves
+from tests.bench.tui.helpers import ScriptedLink, screen_text, work
+
+
+@pytest.fixture
+def desk(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.store.conclude._write", lambda run, paths, outcome: [])
+    path = curves.slipping(tmp_path / "A.csv")
+    cli("import", "torsion", path, "--required", 315, "--store", tmp_path / "runs")
+    return review.ReviewDesk("sim", tmp_path / "runs", [], print)
+
+
+def test_a_run_from_the_history_is_reviewed_and_the_review_withdrawn(link, desk, cli):
+    async def ask(what, **about):
+        real = what in ("run", "history")
+        return getattr(desk, what)(**about) if real else await ScriptedLink.ask(link, what, **about)
+
+    async def command(*words):
+        with redirect_stdout(io.StringIO()) as out:  # The console has taken the real one.
+            cli(*words)
+        if "error" in (result := json.loads(out.getvalue())):
+            raise InputError(result["error"])
+
+    link.ask, link.command = ask, command
+
+    async def shift(operator):
+        async def press(keys, *texts):
+            await operator.press(*keys)
+            await operator.see(*texts)
+
+        await operator.see("fits the rig")
+        await press(["f4"], "1 run.")
+        await press(["f2"], "PASS  A", "F9  Review", "2 failure", "400 ┫")
+        await press(["f9"], "Review of A", "◂ automatic", "400 ┫")
+        await operator.until(lambda: len(re.findall(r"[┫┃].*[12].*[┣┃]", screen_text(operator.app))) == 2)
+        await press(["f2"], "Choose another failure")
+        await press(["right", "f2"], "1: slip at 120 N·m", "Give the reason")
+        await press([*"[b]x", "f2"], "Give your name")
+        await press([*"[/]", "f2"], "FAIL  A", "by [/].", "1 failure")
+        await press(["f9"], "Review of A", "◂ 1: slip", "Automatic result: pass")
+        await press(["left", "enter", "9", "f2"], "Give both ends")
+        await press(["1", "enter", "y", "enter", "Q", "f2"], "must rise")
+        await press(["up", "up", "backspace", "up", "backspace", "f2"], "PASS  A", "2 failure")
+
+    work(link, shift)
+    changes = Store(desk._store.path).find("A").changes()
+    assert [(each.change.split(" (")[0], each.why) for each in changes] == [
+        ("reviewed", "[b]x"),
+        ("review withdrawn", "y"),
+    ]
+
+
+def test_a_damaged_or_very_long_run_has_its_verdict_but_no_curve(desk, monkeypatch):
+    assert [mark["number"] for mark in desk.run("A")["curve"]["marks"]] == [2, 1]
+    with monkeypatch.context() as patch:
+        patch.setattr(review, "MAX_BYTES", 1000)
+        assert (desk.run("A")["verdict"], desk.run("A")["curve"]) == ("pass", None)
+    (desk._store.find("A").path / "signals.tdms").write_bytes(b"")
+    assert (desk.run("A")["verdict"], desk.run("A").get("curve")) == ("inconclusive", None)
