@@ -56,6 +56,7 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
     ) -> int:
         from bench.archive.batch import Batch
         from bench.archive.importing import Importer
+        from bench.lots.admission import unopened
         from bench.lots.tally import refresh
 
         if sources[0] in KINDS and not Path(sources[0]).exists():
@@ -69,12 +70,14 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
         reading = analyzer.reading if analyzer else take_reading(given)
         importer = Importer(store.absolute(), {**labels, **named}, reading, analyzer, date)
         files = [str(Path(source).absolute()) for source in expand(sources)]
+        warnings = unopened(store, importer.labels.get("lot"))
         try:
             if len(files) == 1:
-                return _show_one(importer(files[0]), as_json)
+                run = importer(files[0])
+                return _show_one({**run, "warnings": [*run["warnings"], *warnings]}, as_json)
             # A file that is in the store already is passed over, so a journal has nothing to resume.
             batch = Batch(store, {"import": name}, files, restart=True)
-            return _show_many(run_batch(batch, importer, jobs, scheduler), as_json)
+            return _show_many(run_batch(batch, importer, jobs, scheduler), warnings, as_json)
         finally:
             refresh(store, [importer.labels.get("lot")])
 
@@ -95,11 +98,13 @@ def _show_one(run: Mapping[str, Any], as_json: bool) -> int:
     return Exit.DONE
 
 
-def _show_many(results: list[dict[str, Any]], as_json: bool) -> int:
+def _show_many(results: list[dict[str, Any]], warnings: list[str], as_json: bool) -> int:
     failed = report_errors(results)
     if as_json:
-        print_json({"runs": results, "imported": sum(run.get("new", 0) for run in results), "failed": failed})
+        imported = sum(run.get("new", 0) for run in results)
+        print_json({"runs": results, "imported": imported, "failed": failed, "warnings": warnings})
     else:
+        warn(warnings)
         for run in results:
             if "error" not in run:
                 say(_line(run))

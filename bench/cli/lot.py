@@ -1,6 +1,6 @@
 """`rigbench lot`: plan, inspect and decide a delivery."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import click
 from analysis.errors import InputError
 from bench.cli.common import (
     Exit,
+    F,
     inform,
     json_option,
     options,
@@ -43,17 +44,24 @@ def _percent(context: click.Context, option: click.Parameter, text: str | None) 
 
 _PERCENT: dict[str, Any] = {"metavar": "%", "callback": _percent, "show_default": True}
 _COUNT: dict[str, Any] = {"metavar": "N", "type": click.IntRange(1, 10**9)}
-_plan_options = options(
-    click.option("--aql", **_PERCENT, help="The percent defective that should be accepted."),
-    click.option("--lq", **_PERCENT, help="The percent defective that should be rejected."),
-    click.option("--producer-risk", default="5", **_PERCENT, help="Of rejecting a lot at the AQL."),
-    click.option("--consumer-risk", default="10", **_PERCENT, help="Of accepting a lot at the LQ."),
-    click.option("--size", "--lot-size", "size", **_COUNT, help="Pieces in the lot."),
-    click.option("--zero-acceptance", is_flag=True, help="The smallest plan that allows no failure."),
-    click.option("--every-piece", is_flag=True, help="Inspect all; accept if no worse than --aql."),
-    click.option("-n", "--sample-size", **_COUNT, help="With --accept: a plan that was agreed."),
-    click.option("-c", "--accept", metavar="C", type=click.IntRange(0, 100_000), help="Failures allowed."),
-)
+
+
+def _plan_options(size_required: bool) -> Callable[[F], F]:
+    return options(
+        click.option("--aql", **_PERCENT, help="The percent defective that should be accepted."),
+        click.option("--lq", **_PERCENT, help="The percent defective that should be rejected."),
+        click.option("--producer-risk", default="5", **_PERCENT, help="Of rejecting a lot at the AQL."),
+        click.option("--consumer-risk", default="10", **_PERCENT, help="Of accepting a lot at the LQ."),
+        click.option(
+            "--size", "--lot-size", "size", **_COUNT, required=size_required, help="Pieces in the lot."
+        ),
+        click.option("--zero-acceptance", is_flag=True, help="The smallest plan that allows no failure."),
+        click.option("--every-piece", is_flag=True, help="Inspect all; accept if no worse than --aql."),
+        click.option("-n", "--sample-size", **_COUNT, help="With --accept: a plan that was agreed."),
+        click.option(
+            "-c", "--accept", metavar="C", type=click.IntRange(0, 100_000), help="Failures allowed."
+        ),
+    )
 
 
 @click.group("lot")
@@ -62,7 +70,7 @@ def command() -> None:
 
 
 @command.command("plan")
-@_plan_options
+@_plan_options(size_required=False)
 @json_option
 def plan(as_json: bool, **given: Any) -> int:
     """Work out a sampling plan and its true risks."""
@@ -94,7 +102,7 @@ def plan(as_json: bool, **given: Any) -> int:
     show_default=True,
     help="Which of a piece's verdicts counts.",
 )
-@_plan_options
+@_plan_options(size_required=True)
 @store_option
 @json_option
 def new(
@@ -109,8 +117,6 @@ def new(
     **given: Any,
 ) -> int:
     """Open a lot with its plan and criteria, which cannot be changed afterwards."""
-    if given["size"] is None:
-        raise InputError("Give the number of pieces in the lot with --size.")
     if settings and not recipe:
         raise InputError(_SET_NEEDS_RECIPE)
     located = recipe and _locate(recipe)

@@ -203,6 +203,7 @@ def amend(
 ) -> int:
     """Correct labels, add a note or invalidate a run. Its history grows; nothing is overwritten."""
     from bench.cli.summary import headline
+    from bench.lots.admission import unopened
     from bench.lots.tally import refresh
     from bench.store.conclude import write_report
 
@@ -213,6 +214,8 @@ def amend(
     folder.amend(by=operator, note=note, labels=changes, valid=None if invalid is None else not invalid)
     refresh(folder.path.parent, folder.lots())
     summary = folder.summary()
+    warn(about_lot := unopened(folder.path.parent, changes.get("lot")))
+    summary["warnings"] += about_lot
     try:
         write_report(folder)
     except InputError as error:

@@ -5,6 +5,7 @@ import datetime
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
+from bench.calibration.coverage import needs_calibration
 from bench.calibration.record import Calibration
 from bench.commissioning import listening
 from bench.commissioning.findings import Finding, Level
@@ -99,7 +100,7 @@ def _stopping(name: str, drive: Device, spec: DeviceSpec) -> Iterator[Finding]:
 
 def _calibrations(stand: Stand) -> Iterator[Finding]:
     for name, channel in stand.channels.items():
-        if name in stand.calibrations or channel.unit in ("N*m", "N") or channel.kind == "vibration":
+        if name in stand.calibrations or needs_calibration(channel.unit, channel.kind):
             yield _calibration(name, stand.calibrations.get(name, Calibration()))
 
 

@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Protocol
 
 from analysis.errors import InputError
 from bench.config.recipe import RecipeFile
+from bench.lots import lot as lots
 from bench.lots.criteria import Criteria
+from bench.lots.disclosure import ONLY_A_LABEL
 from bench.lots.pieces import Piece
 from bench.lots.runs import RETEST_OF, SAME_ID_AS
 from bench.lots.tally import Tally, is_here, refresh, tally, tally_of
@@ -46,7 +49,11 @@ def check(store: Path, recipe: RecipeFile, rig: Rig, labels: Labels, retest: boo
     """Raises `InputError` if the specimen would not count. It reserves nothing."""
     state, sample = _tally(store, rig, labels), labels.get("sample") or ""
     if state is None:
-        return Admission(dict(labels))
+        if (issuer := _issuer(store, rig, labels)) and issuer.next_sample == sample:
+            raise InputError(
+                f"{sample} is the next piece of the lot {issuer.lot.name}. Name that lot, or use another ID."
+            )
+        return Admission(dict(labels), _outside(store, rig, labels))
     require_criteria(state, recipe)
     if state.is_running(sample) or state.reservation(sample).taken:
         raise _taken(state, sample)
@@ -90,13 +97,26 @@ def enrol(store: Path, recipe: RecipeFile, rig: Rig, labels: Labels) -> Iterator
     """Around a run that goes ahead in any case: it warns where `admit` would refuse."""
     try:
         state = _tally(store, rig, labels)
-        admission = _enrolled(state, recipe, labels) if state else Admission(dict(labels))
+        admission = (
+            _enrolled(state, recipe, labels)
+            if state
+            else Admission(dict(labels), _outside(store, rig, labels))
+        )
     except (InputError, OSError) as error:
         admission = Admission(dict(labels), [f"The run could not be checked against its lot: {error}"])
     try:
         yield admission
     finally:
         refresh(store, [labels.get("lot")])
+
+
+def unopened(store: Path, name: str | None) -> list[str]:
+    """The warning, if a run is given the name of a lot that does not exist."""
+    if not name or lots.path_of(store, name).is_file():
+        return []
+    names = {lot.name.casefold(): lot.name for lot in lots.every(store, [])}
+    near = [f" Did you mean {names[each]}?" for each in get_close_matches(name.casefold(), names, 1)]
+    return [f"{ONLY_A_LABEL.format(name)}{''.join(near)}"]
 
 
 def require_criteria(state: Tally, recipe: RecipeFile) -> None:
@@ -140,6 +160,25 @@ def _enrolled(state: Tally, recipe: RecipeFile, labels: Labels) -> Admission:
 
 def _tally(store: Path, rig: Rig, labels: Labels) -> Tally | None:
     return tally_of(store, name, rig.simulated) if (name := labels.get("lot")) else None
+
+
+def _issuer(store: Path, rig: Rig, labels: Labels) -> Tally | None:
+    """The open lot whose ID the sample bears."""
+    with suppress(InputError):  # A damaged lot must not hold up the runs outside it.
+        state = _tally(store, rig, {"lot": lots.issuer(labels.get("sample") or "")})
+        return state if state and state.decision == "open" else None
+    return None
+
+
+def _outside(store: Path, rig: Rig, labels: Labels) -> list[str]:
+    """The warnings for a run that is in no lot with a plan."""
+    warnings = unopened(store, labels.get("lot"))
+    if issuer := _issuer(store, rig, labels):
+        name = issuer.lot.name
+        warnings.append(
+            f"{labels['sample']} is an ID of the open lot {name}, but this run is not in that lot."
+        )
+    return warnings
 
 
 def _differences(state: Tally, recipe: RecipeFile) -> str:

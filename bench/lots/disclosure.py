@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from bench.calibration.coverage import uncalibrated_in
 from bench.lots.runs import Run
 
 if TYPE_CHECKING:
     from bench.lots.tally import Tally
 
 _MOST_NAMES = 5
+ONLY_A_LABEL = "No lot {} has been opened, so it is only a label: no sampling plan counts this run."
 
 
 def left_out(tally: "Tally") -> list[tuple[Run, str]]:
@@ -60,7 +62,8 @@ def qualifiers(tally: "Tally") -> Iterator[str]:
     for text, noun, number in (
         ("Checklist items not checked on {}.", "piece", sum(map(_skipped_a_check, counted))),
         ("Calibration overdue for {}.", "piece", sum(map(_overrode_calibration, counted))),
-        ("Warnings on {}.", "piece", sum(bool(run.summary.get("warnings")) for run in counted)),
+        ("No calibration for {}.", "piece", sum(bool(_uncalibrated(run)) for run in counted)),
+        ("Warnings on {}.", "piece", sum(bool(_warnings_of(run, tally)) for run in counted)),
         ("{} not counted.", "run", len(left_out(tally))),
         ("{} on record.", "change", len(changes(tally))),
     ):
@@ -72,9 +75,15 @@ def reviewed(tally: "Tally") -> list[Run]:
     return [trial.run for trial in tally.trials if trial.run.summary.get("review")]
 
 
+def adopted(tally: "Tally") -> list[Run]:
+    """The runs that bore the lot's name before it was opened."""
+    lot = tally.lot
+    return [trial.run for trial in tally.trials if trial.run.joined(lot.name) < lot.created]
+
+
 def cautions(tally: "Tally") -> list[str]:
     """The warnings, for a page that lists the runs left out by itself."""
-    return [*_obstacles(tally), *_of_counted_runs(tally)]
+    return [*_obstacles(tally), *_of_membership(tally), *_of_counted_runs(tally)]
 
 
 def warnings(tally: "Tally") -> list[str]:
@@ -91,6 +100,7 @@ def to_json(tally: "Tally") -> dict[str, Any]:
             for run, why in left_out(tally)
         ],
         "changes": changes(tally),
+        "adopted": [run.run_id for run in adopted(tally)],
         "to_review": _to_review(tally),
         "reviewed": [run.run_id for run in reviewed(tally)],
     }
@@ -114,6 +124,16 @@ def _skipped_a_check(run: Run) -> bool:
 
 def _overrode_calibration(run: Run) -> bool:
     return bool(run.folder and run.folder.meta.get("calibration_override"))
+
+
+def _uncalibrated(run: Run) -> list[str]:
+    return uncalibrated_in(run.folder.meta) if run.folder else []
+
+
+def _warnings_of(run: Run, tally: "Tally") -> list[str]:
+    """Without the one that the opening of the lot has overtaken."""
+    overtaken = ONLY_A_LABEL.format(tally.lot.name)
+    return [text for text in run.summary.get("warnings", []) if not text.startswith(overtaken)]
 
 
 def _names(names: Sequence[str]) -> str:
@@ -141,6 +161,23 @@ def _obstacles(tally: "Tally") -> Iterator[str]:
             yield f"{piece.sample} ({trial.run.run_id}) may be a failure of this lot: {trial.remark}.{advice}"
 
 
+def _of_membership(tally: "Tally") -> Iterator[str]:
+    if runs := adopted(tally):
+        verdicts = Counter(run.verdict or "no verdict" for run in runs)
+        yield (
+            f"The lot takes in {len(runs)} run{'s' * (len(runs) > 1)} that bore its name before it was "
+            f"opened ({', '.join(f'{word}: {times}' for word, times in verdicts.items())}): "
+            f"{_names([run.sample for run in runs])}. Take out any of another delivery with "
+            "`rigbench lot invalidate`."
+        )
+    for run in tally.strays:
+        yield (
+            f"{run['sample']} ({run['run_id']}, {run['verdict'] or 'no verdict'}) has an ID of this lot, but "
+            f"is not in it. If it belongs here, use `rigbench runs amend --label lot={tally.lot.name}` "
+            "with a `--note`."
+        )
+
+
 def _of_counted_runs(tally: "Tally") -> Iterator[str]:
     for piece in tally.sample:
         if (trial := piece.deciding) and trial.remark:
@@ -151,7 +188,8 @@ def _of_counted_runs(tally: "Tally") -> Iterator[str]:
             yield f"{times} different pieces have the ID {name}. Each is counted."
     alike: dict[str, dict[str, list[str]]] = {}
     for run in _counted(tally):
-        for text in run.summary.get("warnings", []):
+        lacking = [f"No calibration of {channel} was on record." for channel in _uncalibrated(run)]
+        for text in (*lacking, *_warnings_of(run, tally)):
             alike.setdefault(re.sub(r"\d+", "", text), {}).setdefault(text, []).append(run.sample)
     for texts in alike.values():
         for text, names in list(texts.items())[:_MOST_NAMES]:

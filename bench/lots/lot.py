@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -40,6 +41,12 @@ class Lot:
     criteria: Criteria | None = None
     """None if it was opened with no recipe, or in format 1."""
     format: int = FORMAT
+
+
+def issuer(sample: str) -> str | None:
+    """The name of the lot that would number a piece so."""
+    match = re.fullmatch(r"(.+)-[0-9]{3,}", sample, re.DOTALL)
+    return match[1] if match else None
 
 
 def path_of(store: Path, name: str) -> Path:

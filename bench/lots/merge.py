@@ -12,7 +12,7 @@ from bench.lots.log import Log
 from bench.lots.tally import refresh, tally
 
 Action = Literal["copied", "updated", "present", "refused"]
-_ABOUT_RUNS = ("run", "sampled", "validity")
+_ABOUT_RUNS = ("run", "sampled", "appraised", "validity")
 _DIFFERENT = "Both stores have this lot, with different plans, criteria or suppliers. This store's are kept."
 
 

@@ -11,6 +11,7 @@ from bench.lots.runs import RETEST_OF, Run
 
 Standing = Verdict | Literal["unresolved"] | None
 """`unresolved` is not counted, but may be a failure, so the lot must be acceptable even if it is one."""
+_APPRAISED: dict[Verdict | None, str] = {"fail": "would fail", "inconclusive": "would be inconclusive"}
 
 
 @dataclass(eq=False)
@@ -73,8 +74,7 @@ def pieces_of(runs: list[Run], lot: Lot, criteria: Criteria | None) -> list[Piec
         same = (pieces.get(other.run_id) for other in namesakes[first.run.run_id])
         _leave_out_double(piece, filter(None, same))
         _leave_out_renamed(piece)
-        if lot.retest == "latest":
-            _supersede(piece)
+        _supersede(piece, failures_too=lot.retest == "latest")
         pieces[first.run.run_id] = piece
     return list(pieces.values())
 
@@ -94,6 +94,9 @@ def _judge(run: Run, lot: str, criteria: Criteria | None) -> tuple[Standing, str
         return "unresolved", "its results cannot be read" if run.damage else "it has not been analysed"
     if run.review_lost and run.verdict != "fail":
         return "unresolved", "its review is damaged, or missing from its latest analysis"
+    if run.appraisal and (would := _APPRAISED.get(run.appraisal.verdict)):
+        found = run.appraisal.reason.rstrip(".")
+        return "unresolved", f"it {would} under the lot's criteria ({found}), and was run {other}"
     if run.verdict is None:
         return None, f"it gave no verdict ({run.summary.get('status', 'missing')})"
     if other:
@@ -164,8 +167,10 @@ def _leave_out_renamed(piece: Piece) -> None:
                 passed.remark = f"it is a retest of the run {trial.run.run_id}, which has another ID"
 
 
-def _supersede(piece: Piece) -> None:
+def _supersede(piece: Piece, failures_too: bool) -> None:
     for passed in piece.having("pass"):
         for trial in passed.repeats:
-            if trial.standing in ("fail", "unresolved") and not trial.run.running:
+            run = trial.run
+            mere_doubt = run.appraisal and run.appraisal.verdict == "inconclusive" and not run.damage
+            if trial.standing in ("fail", "unresolved") and not run.running and (failures_too or mere_doubt):
                 trial.standing, trial.remark = None, f"its retest {passed.run.run_id} passed"

@@ -38,6 +38,14 @@ class Origin:
     """Its labels `RETEST_OF` and `SAME_ID_AS`. Runs of earlier releases have neither."""
 
 
+@dataclass(frozen=True)
+class Appraisal:
+    """What a run's signals give under the lot's criteria, which were not its own."""
+
+    verdict: Verdict | None
+    reason: str
+
+
 @dataclass
 class Run:
     run_id: str
@@ -48,6 +56,7 @@ class Run:
     """Empty if the folder is gone."""
     rulings: list[Entry]
     """The log's entries on its validity in this lot."""
+    appraisal: Appraisal | None = None
 
     @cached_property
     def _soundest(self) -> Entry:

@@ -13,12 +13,14 @@ from analysis.errors import InputError
 from analysis.sampling import Decision, defective_interval
 from bench.lots import disclosure
 from bench.lots import lot as lots
+from bench.lots.appraisal import appraise
 from bench.lots.basis import Basis, basis_of
 from bench.lots.log import Log
 from bench.lots.lot import Lot
 from bench.lots.pieces import Piece, Trial, pieces_of
 from bench.lots.reservations import Reservation
 from bench.lots.runs import Run, gather
+from bench.store.store import Filter, Store
 
 _WORST_FIRST = {"fail": 0, "inconclusive": 1}
 
@@ -33,6 +35,7 @@ class Tally:
     log: Log
     other_kind: list[Run]
     """The simulated runs of a real lot, or the other way round."""
+    store: Path
 
     @cached_property
     def sample(self) -> list[Piece]:
@@ -131,6 +134,19 @@ class Tally:
     def trials(self) -> list[Trial]:
         return [trial for piece in self.pieces for trial in piece.trials]
 
+    @cached_property
+    def strays(self) -> list[dict[str, Any]]:
+        """The summaries of valid runs that bear one of the lot's IDs, but have never been in it."""
+        own, name = {trial.run.run_id for trial in self.trials}, self.lot.name
+        runs = Store(self.store).list(Filter(text=f"{name}-", simulated=self.simulated, valid=True))
+        return [
+            run
+            for run in reversed(runs)
+            if lots.issuer(str(run["sample"])) == name
+            and run["run_id"] not in own
+            and (run["verdict"] or run["status"] in ("completed", "running"))
+        ]
+
     def is_running(self, sample: str) -> bool:
         return any(t.standing and t.run.running and t.run.sample == sample for t in self.trials)
 
@@ -147,6 +163,7 @@ class Tally:
             tested = {piece.sample for piece in self.pieces if piece.tested}
             again = [piece for piece in self.pieces if piece.sample not in tested and is_here(piece)]
         used = {name for t in self.trials for name in (t.run.sample, t.run.origin.sample)}
+        used |= {run["sample"] for run in self.strays}
         fresh = (
             name for n in count(len(self.pieces) + 1) if (name := f"{self.lot.name}-{n:03d}") not in used
         )
@@ -192,8 +209,10 @@ def tally(store: Path, lot: Lot, simulated: bool | None = None, log: Log | None 
         simulated = bool(runs) and all(run.origin.simulated for run in runs)
     kept = [run for run in runs if run.origin.simulated == simulated]
     basis = basis_of(lot, kept, log)
+    for run in kept:
+        run.appraisal = appraise(run, basis.criteria, log) if basis.criteria else None
     others = [run for run in runs if run.origin.simulated != simulated]
-    found = Tally(lot, pieces_of(kept, lot, basis.criteria), simulated, basis, log, others)
+    found = Tally(lot, pieces_of(kept, lot, basis.criteria), simulated, basis, log, others, store)
     for piece in (*found.sample, *found.unresolved):
         for trial in piece.trials:
             if trial.standing not in (None, "pass"):

@@ -14,7 +14,7 @@ from bench.lots import disclosure
 from bench.lots.pieces import Piece, Trial
 from bench.lots.scheme import Scheme
 from bench.lots.tally import Tally
-from bench.reports import plots
+from bench.reports import lot_values, plots
 from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
 from bench.reports.results import UNKNOWN, number
 
@@ -31,7 +31,8 @@ def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
         Section("Runs that are not counted", _left_out(tally)),
         Section("Reviewed results", _reviews(tally)),
         Section("Changes to the record", _changes(tally)),
-        Section("Distributions", _distributions(tally)),
+        Section("Distributions", _band_distributions(tally) or lot_values.distributions(tally)),
+        Section("Measured values", lot_values.measured(tally)),
         Section("Sampling plan", _plan(lot.scheme)),
         Section(f"History of {lot.supplier}", _history(history)),
         Section("Pieces", _pieces(tally)),
@@ -99,7 +100,7 @@ def _changes(tally: Tally) -> list[Block]:
     return [Table(("When", "Run", "Change", "By", "Why"), rows)] if rows else []
 
 
-def _distributions(tally: Tally) -> list[Block]:
+def _band_distributions(tally: Tally) -> list[Block]:
     results = [piece.deciding.run.summary.get("results", {}) for piece in tally.sample if piece.deciding]
     measured = [each for each in results if all((each.get("band_velocity_um_s") or {0: None}).values())]
     if not measured:
@@ -208,7 +209,7 @@ def _run_row(piece: Piece, trial: Trial, counted: bool) -> list[str]:
         piece.sample + " (retest)" * bool(trial.repeats),
         _local(run.origin.started, _MINUTE),
         "marked invalid" if run.invalidated else verdict,
-        number(counted and trial is piece.deciding),
+        "unresolved" if trial.standing == "unresolved" else number(counted and trial is piece.deciding),
         number(results.get("vibration_class")),
         number(results.get("defect")),
         " / ".join(number(bands.get(band), 3) for band in BANDS),

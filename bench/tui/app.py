@@ -264,10 +264,13 @@ class Console(App[str]):
         return await self.link.command(*words[:at], f"--store={self.link.store}", "--json", *words[at:])
 
     def show_file(self, path: Path) -> None:
+        self.open_file(path)
+        self.notify(printable(str(path)), title="The report is in", markup=False, timeout=15)
+
+    def open_file(self, path: Path) -> None:
         """Only in a desktop's browser: a text browser would take the terminal, and STOP with it."""
         desktop = (
             sys.platform in ("win32", "darwin") or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
         )
         if desktop and "SSH_CONNECTION" not in os.environ and not self.is_headless:
             self.run_worker(lambda: click.launch(str(path)), thread=True, exit_on_error=False)
-        self.notify(printable(str(path)), title="The report is in", markup=False, timeout=15)

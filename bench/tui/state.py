@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from bench.tui.link import Json
+from bench.tui.positions import Positions
 from bench.tui.trace import Trace
 
 STALE_S = 1.0
@@ -96,6 +97,7 @@ class State:
     """When STOP was last pressed."""
     prompt: Json | None = None
     curves: Curves = field(default_factory=Curves)
+    positions: Positions = field(default_factory=Positions)
     ending: Json | None = None
     """The last test's `result` or `refused` message."""
 
@@ -106,7 +108,8 @@ class State:
     def take(self, message: Json) -> None:
         match message["kind"]:
             case "live":
-                self.live, self.heard_s = message, time.monotonic()
+                self.live = self.positions.carried(message, self.testing and self.began)
+                self.heard_s = time.monotonic()
                 if self.testing and self.began:
                     self.curves.follow(message)
             case "plot":
@@ -117,6 +120,7 @@ class State:
                 self.prompt = message
             case "rig":
                 self.rig, self.ready = message, False
+                self.positions.reconnect()
                 self.live = self.live if self.trouble else {}
             case "ready":
                 self.ready, self.trouble, self.unconfirmed = True, "", False
@@ -142,6 +146,8 @@ class State:
             self.prompt, self.ready = None, False
         elif event["kind"] == "stopped" and not event["confirmed"]:
             self.unconfirmed = True
+        elif event["kind"] == "tare":
+            self.positions.zero(event["channel"])
         elif event["kind"] == "answer":
             self.curves.read_off(event)
 

@@ -47,6 +47,7 @@ def run(station: Station, recipe: BearingInspection) -> None:
             *channels, name=f"{face}{position}", face=face, position=position, steady=int(steady)
         ):
             spindle.watch(recipe.measure_s, place)
+        station.step(f"{place}: stopping", (index + 0.9) / len(places))
         station.drive.halt()
         if index == len(places) - 1:
             _background(station, recipe, "after")

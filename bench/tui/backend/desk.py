@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from bench.calibration.coverage import uncalibrated
 from bench.config.recipe import RecipeFile, load_recipe
 from bench.config.rig import Rig, Stand, load_rig
 from bench.config.schema import SettingsError
 from bench.engine.runner import Job, overdue, preflight
 from bench.errors import explain
 from bench.lots import admission
+from bench.lots.lot import issuer
 from bench.lots.tally import Tally, tally_of
 from bench.reports.results import result_rows
 from bench.simulator import SIM, specimens
@@ -125,10 +127,9 @@ class Desk:
         if settings:
             fields = forms.filled(fields, forms.fields(load_recipe(source, settings)))
         stand = recipe.procedure.stand
-        sample = f"{stand}-001"
+        sample, lot = f"{stand}-001", ""
         with suppress(Exception):  # A damaged store must not hide the form.
-            runs = (run for run in self._store.list(limit=MOST_ROWS) if run["recipe"] == recipe.name)
-            sample = self._next_sample(last) if (last := next(runs, None)) else self._unused(sample)
+            sample, lot = self._resume(recipe.name, sample)
         return {
             "source": source,
             "version": recipes.version(recipe),
@@ -139,7 +140,21 @@ class Desk:
             "fields": [asdict(field) for field in fields],
             "specimens": specimens(stand) if self._rig_name == SIM else {},
             "sample": forms.one_line(sample),
+            "lot": forms.one_line(lot),
         }
+
+    def _resume(self, recipe: str, first: str) -> tuple[str, str]:
+        """The ID and the open lot that follow the recipe's last run. A lot's ID comes only with its lot."""
+        last = next((run for run in self._store.list(limit=MOST_ROWS) if run["recipe"] == recipe), None)
+        if last is None:
+            return self._unused(first), ""
+        lot = self._tally(last["lot"] or issuer(str(last["sample"])), last["simulated"])
+        if lot is None:
+            return self._next_sample(last), ""
+        simulated = self._rig_name == SIM or load_rig(Path(self._rig_name)).simulated
+        if lot.decision == "open" and lot.simulated == simulated:
+            return self._next_sample(last | {"lot": lot.lot.name}), lot.lot.name
+        return self._unused(first if _is_numbered(last, lot) else following(last["sample"])), ""
 
     @contextmanager
     def admit(self, form: Mapping[str, Any], rig: Rig) -> Iterator[Job]:
@@ -185,14 +200,20 @@ class Desk:
         job = self.job(form, rig)
         lot = self._tally(job.labels.get("lot"), rig.simulated)
         found["lot"] = lot and _lot(lot)
-        about_lot = _admissible(job, lot, bool(form.get("retest")), found) if lot else []
+        if lot:
+            about_lot = _admissible(job, lot, bool(form.get("retest")), found)
+        else:
+            about_lot = admission.check(job.store, job.recipe, rig, job.labels).warnings
         if late := overdue(rig.stand(recipe.procedure.stand)):
             found["overdue"] = True
             if not form["override"].strip():
                 raise InputError(f"{late[0]}. Have it calibrated, or give a reason under Override.")
         stand, warnings = preflight(job)
         checks.append(("ok", "The recipe fits the rig"))
-        checks += [("ok", "Calibration in date")] if stand.calibrations and not late else []
+        if missing := _uncalibrated(stand):
+            warnings.append(f"No calibration on record: {', '.join(missing)}")
+        elif not late and any(entry.due for entry in stand.calibrations.values()):
+            checks.append(("ok", "Calibration in date"))
         if changed := forms.differing(forms.fields(load_recipe(form["source"])), forms.fields(recipe)):
             warnings.append(f"Not as in the recipe: {', '.join(changed).lower()}")
         if others := self._finder.namesakes(form["source"]):
@@ -275,6 +296,11 @@ def _suits(recipe: RecipeFile, stands: Mapping[str, Stand] | None) -> bool:
         return True
     stand = stands.get(recipe.procedure.stand) or stands.get("")
     return stand is not None and set(channels) <= set(stand.channels)
+
+
+def _uncalibrated(stand: Stand) -> list[str]:
+    channels = {name: asdict(channel) for name, channel in stand.channels.items()}
+    return uncalibrated(channels, {name: entry.model_dump() for name, entry in stand.calibrations.items()})
 
 
 def _lot(tally: Tally) -> Json:

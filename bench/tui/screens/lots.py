@@ -17,12 +17,14 @@ _PLANS = {
     "a sample, by AQL and LQ": ("aql", "lq"),
     "a sample with no failure, by LQ": ("lq", "zero-acceptance"),
     "every piece, by AQL": ("aql", "every-piece"),
+    "an agreed sample, by n and c": ("sample-size", "accept"),
 }
 """The options of `rigbench lot new` that each takes."""
+_FIGURES = ("aql", "lq", "sample-size", "accept")
 
 
 class NewLot(Dialog):
-    """Dismissed with the lot's name."""
+    """Dismissed with the lot, as `lot new --json` gives it."""
 
     AUTO_FOCUS = "#name"
     BINDINGS: ClassVar[list[BindingType]] = [Binding("f2", "create", "Open the lot")]
@@ -41,16 +43,26 @@ class NewLot(Dialog):
         yield Row("Inspect", Choice(list(_PLANS), id="plan"))
         yield Row("Accept at (AQL)", Entry("aql", "1"), "% bad")
         yield Row("Reject at (LQ)", Entry("lq", "5"), "% bad")
+        yield Row("Sample size (n)", Entry("sample-size"))
+        yield Row("May fail (c)", Entry("accept", "0"))
         about = f"The lot takes {self._recipe} with the settings as they are on the first page."
         yield Static(literal(f"{about} Its criteria and its plan cannot be changed later."), classes="aside")
 
     def buttons(self) -> ComposeResult:
         yield key_button("F2", "Open the lot", "create", "go")
 
+    def on_mount(self) -> None:
+        self._show_plan()
+
+    @property
+    def _plan(self) -> tuple[str, ...]:
+        return _PLANS[self.query_one("#plan", Choice).value]
+
     @on(Choice.Changed)
-    def _plan_changed(self, event: Choice.Changed) -> None:
-        for name in ("aql", "lq"):
-            self.query_one(f"#{name}").disabled = name not in _PLANS[event.choice.value]
+    def _show_plan(self) -> None:
+        for row in self.query(Row):
+            if row.field.id in _FIGURES:
+                row.display = row.field.id in self._plan
 
     def action_create(self) -> None:
         self.attempt(self._create, hold_keys=True)
@@ -59,9 +71,11 @@ class NewLot(Dialog):
         typed = {field.id: field.value.strip() for field in self.query(Input)}
         if not (typed["name"] and typed["supplier"] and typed["size"].isdecimal() and int(typed["size"])):
             raise InputError("A lot needs a name, a supplier and a whole number of pieces.")
-        names = ("supplier", "delivery", "size", *_PLANS[self.query_one("#plan", Choice).value])
+        if "accept" in self._plan and not all(typed[name].isdecimal() for name in self._plan):
+            raise InputError("Give the sample size and the failures allowed as whole numbers.")
+        names = ("supplier", "delivery", "size", *self._plan)
         options = [f"--{name}={typed[name]}" if name in typed else f"--{name}" for name in names]
         self.say("", "Working out the plan")
         options += await self.console_app.link.ask("lot_options", form=self._form)
-        await self.console_app.in_store("lot", "new", *options, "--", typed["name"])
-        self.action_close(typed["name"])
+        lot = await self.console_app.in_store("lot", "new", *options, "--", typed["name"])
+        self.action_close({**lot, "lot": typed["name"]})

@@ -1,5 +1,6 @@
 """A run's verdict: after its test, or from the history."""
 
+from collections.abc import Awaitable
 from pathlib import Path
 from typing import ClassVar
 
@@ -81,6 +82,7 @@ class Result(Page):
                 yield EventPlot()
                 yield key_button("F9", "Review", "review")
         yield Line("lot", fluid=True)
+        yield Line("report", fluid=True)
         if self._fresh:
             with Horizontal(id="onward"):
                 yield Label("Next sample")
@@ -147,20 +149,34 @@ class Result(Page):
         async def write() -> None:
             path = Path(self.view["path"], "report.html")
             if self.view.get("damage") or not path.exists():
-                self.notify("Writing the report…", timeout=2)
-                result = await self.console_app.link.command("report", "--json", "--", self.view["path"])
-                path = Path(result["report"])
-            self.console_app.show_file(path)
+                path = await self._written(
+                    self.console_app.link.command("report", "--json", "--", self.view["path"])
+                )
+            self._open(path)
 
         self.attempt(write, "report")
 
     def action_lot_report(self) -> None:
         async def write() -> None:
-            self.notify("Writing the lot's report…", timeout=2)
-            result = await self.console_app.in_store("lot", "report", "--", self.view["tally"]["name"])
-            self.console_app.show_file(Path(result["report"]))
+            self._open(
+                await self._written(
+                    self.console_app.in_store("lot", "report", "--", self.view["tally"]["name"])
+                )
+            )
 
         self.attempt(write, "report")
+
+    async def _written(self, command: Awaitable[Json]) -> Path:
+        self._fill("report", marked("", "Writing the report"))
+        try:
+            return Path((await command)["report"])
+        except InputError:
+            self._fill("report", Content())
+            raise
+
+    def _open(self, report: Path) -> None:
+        self._fill("report", marked("ok", f"The report is in {report}"))
+        self.console_app.open_file(report)
 
 
 def _table(rows: list[tuple[str, str]]) -> Table:

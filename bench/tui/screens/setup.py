@@ -67,6 +67,8 @@ class Setup(Page):
         self._found = _unchecked()
         self._checked_on: Json | None = None
         self._suggested = ""
+        self._resumed = ""
+        """The lot that came with the recipe, and goes with it until it has been used."""
         self.interrupted: list[str] = []
 
     def body(self) -> ComposeResult:
@@ -264,9 +266,19 @@ class Setup(Page):
         specimen.offer(list(recipe["specimens"]), specimen.value)
         self._row("specimen").display = bool(recipe["specimens"])
         self.recipe, self._version = recipe, recipe["version"]
-        if not in_lot and self.query_one("#sample", Input).value in ("", self._suggested):
-            self.suggest(recipe["sample"])
+        self._resume(recipe, in_lot)
         self._recheck()
+
+    def _resume(self, recipe: Json, in_lot: bool) -> None:
+        """Where the recipe's last run left off, unless the operator has chosen an ID or a lot."""
+        lot = self.query_one("#lot", Input)
+        if self.query_one("#sample", Input).value not in ("", self._suggested):
+            return
+        if lot.value in ("", self._resumed):
+            lot.value = self._resumed = recipe.get("lot", "")
+            self.suggest(recipe["sample"])
+        elif not (in_lot or recipe.get("lot")):
+            self.suggest(recipe["sample"])
 
     def complain(self, text: str) -> None:
         self._found["checks"] = [("bad", text)]
@@ -325,6 +337,7 @@ class Setup(Page):
             if self.is_active:
                 self.console_app.start_test(form, self.recipe["label"], self._found)
                 self._end_retest()
+                self._resumed = ""
             return
         self.app.bell()
         sample = self.query_one("#sample", Input).value
@@ -336,10 +349,13 @@ class Setup(Page):
             self.query_one("#sample", Input).select_all()
 
     def action_new_lot(self) -> None:
-        def opened(name: str | None) -> None:
-            if name:
-                self.query_one("#lot", Input).value = name
+        def opened(lot: Json | None) -> None:
+            if lot:
+                self.query_one("#lot", Input).value = lot["lot"]
                 self.set_focus(self.query_one("#sample"))
+                if runs := len(lot.get("adopted", ())):
+                    text = f"The lot takes in {runs} earlier run{'s' * (runs > 1)} that bore its name."
+                    self.notify(text, severity="warning", timeout=15)
 
         if self.recipe:
             self.app.push_screen(NewLot(self.form(), self.recipe["label"]), opened)
@@ -356,7 +372,7 @@ class Setup(Page):
             self._list(found["recipes"], lot["recipe"])
             self._reload(lot["settings"])
 
-        lot = self._found["lot"]
+        lot, self._resumed = self._found["lot"], ""
         self.attempt(take, "start", hold_keys=True)
 
     @on(ScreenResume)

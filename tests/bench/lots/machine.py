@@ -22,6 +22,7 @@ from bench.lots import lot as lots
 from bench.lots.admission import admit, enrol
 from bench.lots.criteria import Criteria
 from bench.lots.rulings import set_validity
+from bench.lots.runs import Appraisal
 from bench.lots.scheme import Scheme
 from bench.lots.tally import tally
 from bench.store.folder import RunFolder
@@ -31,6 +32,7 @@ from .records import REAL, begin, damage, end, insert, review
 
 VERDICTS = st.sampled_from(["pass", "fail", "pass", "inconclusive", "pass", None])
 SITES = st.sampled_from(["share", "share", "other"])
+REQUIRED = st.sampled_from([315, 100, 400])
 PICKS = st.integers(0, 11)
 FILES = st.sampled_from(["results.json", "run.json", "history.jsonl", "signals.tdms", "checksums.xxh128"])
 SIGNED = {"by": "QA", "note": "A reason"}
@@ -44,6 +46,8 @@ class Known:
     verdicts: dict
     retest_of: tuple = ()
     under_criteria: bool = True
+    weak: bool = False
+    """Whatever its own criteria made of it, it would fail the lot's."""
     lots: dict = field(default_factory=lambda: {0: "L"})
     valid: dict = field(default_factory=lambda: {0: True})
     ruled_out: bool = False
@@ -69,6 +73,11 @@ class Known:
         return own and self.stands and not self.failed and latest(self.verdicts) == "pass"
 
 
+def judge(folder, criteria, own_reason):
+    """In place of an analysis: these runs have no signals."""
+    return Appraisal("fail" if folder.analyses()[0]["results"].get("weak") else "pass", "Judged.")
+
+
 def latest(events):
     return events[max(events)]
 
@@ -81,6 +90,7 @@ class StoreAndLots(RuleBasedStateMachine):
         for slow in ("os.fsync", "bench.store.conclude.write_report"):
             self.exits.enter_context(patch(slow, lambda *_, **__: None))
         self.exits.enter_context(patch("bench.store.writer.RESERVE_BYTES", 1))
+        self.exits.enter_context(patch("bench.lots.appraisal._judge", judge))
         self.known, self.tallies, self.ticks = {"share": {}, "other": {}}, {}, count(1)
 
     def teardown(self):
@@ -138,14 +148,16 @@ class StoreAndLots(RuleBasedStateMachine):
                 self.learn(site, end(writer, verdict), verdict)
         self.check(site)
 
-    @rule(site=SITES, verdict=VERDICTS, required_nm=st.sampled_from([315, 100, 400]), same_id=st.booleans())
-    def run_plainly(self, site, verdict, required_nm, same_id):
+    @rule(site=SITES, verdict=VERDICTS, required_nm=REQUIRED, same_id=st.booleans(), weak=st.booleans())
+    def run_plainly(self, site, verdict, required_nm, same_id, weak):
         """Another part, under any criteria, and perhaps under an ID that is in use."""
         labels = {"lot": "L", "sample": "L-001" if same_id else f"P-{next(self.ticks)}"}
         with enrol(self.root / site, insert(required_nm), REAL, labels) as entry:
             assert required_nm == 315 or "will not count" in entry.warnings[0]
-            folder = end(begin(self.root / site, entry.labels, insert(required_nm), station="far"), verdict)
-        self.learn(site, folder, verdict, under_criteria=required_nm == 315, plain=not same_id)
+            weak = weak and required_nm == 100 and verdict is not None
+            writer = begin(self.root / site, entry.labels, insert(required_nm), station="far")
+            folder = end(writer, verdict, results={"weak": weak})
+        self.learn(site, folder, verdict, under_criteria=required_nm == 315, weak=weak, plain=not same_id)
         self.check(site)
 
     @rule(site=SITES, verdict=VERDICTS, then=st.sampled_from(["results.json", "signals.tdms", "move"]))
@@ -291,7 +303,8 @@ class StoreAndLots(RuleBasedStateMachine):
     def failures(self, known):
         passes = [run for run in known.values() if run.sound_pass and self.lot.retest == "latest"]
         replaced = {run_id for run in passes for run_id in run.retest_of}
-        return [run for run_id, run in known.items() if run.failed and run.stands and run_id not in replaced]
+        failed = {run_id: run for run_id, run in known.items() if run.failed or run.weak}
+        return [run for run_id, run in failed.items() if run.stands and run_id not in replaced]
 
     def a_failure_stands(self, known, state):
         failures = self.failures(known)
@@ -310,7 +323,7 @@ class StoreAndLots(RuleBasedStateMachine):
         if state.decision == "accept":
             assert state.passed >= self.size - self.allowed
         clean = all(
-            run.plain and (not run.stands or set(run.verdicts.values()) <= {"pass", None})
+            run.plain and (not run.stands or (not run.weak and set(run.verdicts.values()) <= {"pass", None}))
             for run in known.values()
         )
         if clean:

@@ -116,7 +116,7 @@ def test_simulated_runs_and_other_recipes_are_never_pooled(lot, tmp_path):
     add_run(tmp_path, "b", "pass")
     add_run(tmp_path, "c", "pass", recipe="looser")
     shown = lot("show", "L1").json
-    assert (shown["inspected"], shown["failed"], shown["simulated"], len(shown["warnings"])) == (
+    assert (shown["inspected"], shown["failed"], shown["simulated"], len(shown["left_out"])) == (
         1,
         0,
         False,

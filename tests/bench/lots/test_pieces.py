@@ -14,6 +14,7 @@ from bench.cli.terminal import Terminal
 from bench.config.recipe import load_recipe
 from bench.lots import lot as lots
 from bench.lots.admission import RetestError, SampleCompleteError, TakenError, admit, check, enrol
+from bench.lots.disclosure import ONLY_A_LABEL
 from bench.lots.reservations import Reservation
 
 from .records import REAL, begin, damage, end, insert
@@ -196,7 +197,8 @@ def test_a_plain_run_is_warned_and_marked_but_never_refused(delivery):
 
     lot = delivery()
     assert enrolled("a") == (NEW, "")
-    assert enrolled("a", lot="no plan") == enrolled("a", lot=None) == ({}, "")
+    assert enrolled("a", lot=None) == ({}, "")
+    assert enrolled("a", lot="X") == ({}, ONLY_A_LABEL.format("X"))
     text = "This run will not count in the lot L: required torque is 100 N·m, not 315 N·m."
     assert enrolled("a", insert(100)) == (NEW, text)
     fault = lot.run("a", None)
@@ -219,7 +221,7 @@ def test_a_plain_run_is_warned_and_marked_but_never_refused(delivery):
 
 def test_a_run_in_no_planned_lot_is_admitted_as_it_is(tmp_path):
     with admit(tmp_path, insert(), REAL, labels("a")) as entry:
-        assert (entry.labels, entry.warnings, entry.tally) == (labels("a"), [], None)
+        assert (entry.labels, entry.warnings, entry.tally) == (labels("a"), [ONLY_A_LABEL.format("L")], None)
 
 
 @pytest.fixture

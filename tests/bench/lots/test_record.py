@@ -311,6 +311,7 @@ def test_the_json_keeps_its_keys(delivery):
         "unresolved": [],
         "left_out": [],
         "changes": [],
+        "adopted": [],
         "to_review": [],
         "reviewed": [],
         "warnings": [],

@@ -173,7 +173,7 @@ class ScriptedLink:
         await self.done.wait()
         if self.failure:
             raise InputError(self.failure)
-        return {}
+        return {"report": "L7.html"}
 
     async def ask(self, what, **about):
         return self.answers[what]

@@ -12,6 +12,7 @@ from protocols import catalogue
 from tests.rigs import write_rig
 
 BY_HAND = {"by_hand": True, "limits": {"torque": "500 N*m"}}
+DATED = {"date": datetime.date(2020, 1, 1), "due": datetime.date(2999, 1, 1)}
 
 
 def values(recipe, typed):
@@ -80,6 +81,15 @@ def test_the_checks_say_what_was_understood_and_changed(tmp_path):
     assert not bad(found)
     assert "needs an ID" in bad(check(tmp_path, sample=" "))
     assert "limit is 500" in bad(check(tmp_path, {"proof.torque_nm": "900"}))
+
+
+@pytest.mark.parametrize(
+    ("entry", "warned"), [(None, True), ({"accuracy_percent": 1.0}, True), (DATED, False)]
+)
+def test_an_uncalibrated_rig_is_pointed_out(tmp_path, entry, warned):
+    checks = check(tmp_path, rig=BY_HAND | ({"calibrations": {"torque": entry}} if entry else {}))["checks"]
+    assert (("warn", "No calibration on record: torque") in checks) == warned
+    assert (("ok", "Calibration in date") in checks) != warned
 
 
 def test_an_overdue_calibration_needs_a_reason(tmp_path):

@@ -11,7 +11,7 @@ from bench.lots import lot as lots
 from bench.lots.admission import TakenError
 from bench.tui.backend.desk import Desk
 from bench.tui.screens import setup
-from tests.bench.tui.helpers import DeskLink, work
+from tests.bench.tui.helpers import VIEW, DeskLink, start, work
 from tests.rigs import write_rig
 
 EDITED = {"required_torque_nm": "100"}
@@ -73,6 +73,63 @@ def test_two_stations_never_get_one_id_and_a_retest_is_deliberate(tmp_path):
     assert found["retest"] and "has been tested" in bad(found)
     with other.admit(form(retest=True), other.rig) as job:
         assert job.labels["retest_of"] == summary["run_id"]
+
+
+def broken_at(desk, sample, torque_nm):
+    answers = {"angle_1": "2", "torque_1": "20", "angle_2": "4", "torque_2": "40"}
+    answers |= {"angle_3": "6", "torque_3": str(torque_nm), "angle_4": "8", "torque_4": "5"}
+    with desk.admit(form(sample, typed={}), desk.rig) as job:
+        run_test(job, Unattended(answers))
+
+
+def test_the_console_opens_with_the_lot_of_the_id_that_it_suggests(tmp_path, patient, monkeypatch):
+    monkeypatch.setattr(setup, "TYPING_S", 0.01)
+    monkeypatch.setattr("bench.store.conclude._write", lambda *_: [])
+    open_lot(tmp_path, typed={})
+    broken_at(desk := station(tmp_path), "L7-001", 60)
+    link = DeskLink(desk)
+
+    async def shift(operator):
+        await operator.see("Lot L7  OPEN", "L7-002")
+        for recipe, lot in (("bar-torsion", ""), ("insert-torsion", "L7")):
+            await operator.choose("recipe", f"{recipe} (built-in)")
+            await operator.until(lambda name=recipe: operator.app.setup.recipe.get("name") == name)
+            assert operator.row("lot").field.value == lot
+        await operator.press("enter")
+        await operator.until(lambda: link.sent("test"))
+        labels = link.sent("test")[0]["form"]["labels"]
+        assert (labels["lot"], labels["sample"]) == ("L7", "L7-002")
+
+    work(link, shift)
+    mistyped = form(typed={}) | {"labels": {"sample": "L7-002", "lot": "L8"}}
+    assert "next piece of the lot L7" in bad(desk.check(mistyped))
+    mistyped["labels"]["sample"] = "A-1"
+    assert any("No lot L8" in text for state, text in desk.check(mistyped)["checks"] if state == "warn")
+    broken_at(desk, "L7-002", 60)
+    decided = desk.form("insert-torsion")
+    assert (decided["lot"], decided["sample"]) == ("", "torsion-001")
+
+
+def test_an_agreed_plan_and_the_way_to_the_lots_report(link):
+    async def shift(operator):
+        await operator.press("f7")
+        await operator.see("Supplier")
+        await operator.press(*"L7", "tab", *"Acme", "tab", "tab", *"20", "tab", "left")
+        await operator.see("Sample size (n)")
+        await operator.press("tab", "5", "tab", "1", "f2")
+        link.done.set()
+        await operator.see("Pre-flight")
+        assert link.commands[0][4:7] == ("--size=20", "--sample-size=5", "--accept=1")
+        link.done.clear()
+        await start(operator, link)
+        link.say({"kind": "result", "view": VIEW})
+        await operator.see("Next sample")
+        await operator.press("f8")
+        await operator.see("… Writing the report")
+        link.done.set()
+        await operator.see("✓ The report is in L7.html")
+
+    work(link, shift)
 
 
 def test_one_key_brings_back_the_lots_settings(tmp_path, patient, monkeypatch):

@@ -27,6 +27,27 @@ def test_at_rest_needs_fresh_readings_of_a_shaft_that_stands_still(flags, fresh,
     assert state.motion == stale
 
 
+def test_the_angle_goes_on_over_a_new_connection_until_it_is_zeroed():
+    state = State()
+
+    def shown(angle, *before):
+        for message in (*before, live(angle=angle)):
+            state.take(message)
+        return state.live["channels"]["angle"]["value"]
+
+    connected, zeroed = {"kind": "rig"}, {"kind": "event", "event": {"kind": "tare", "channel": "angle"}}
+    assert [shown(12), shown(0, connected), shown(-2), shown(0, connected), shown(0, zeroed)] == [
+        12,
+        12,
+        10,
+        10,
+        0,
+    ]
+    assert [shown(30), shown(31, connected)] == [30, 31], "an absolute encoder needs no help"
+    state.begin_test()
+    assert shown(0, connected, {"kind": "event", "event": {"kind": "start"}}) == 0
+
+
 def test_an_engine_that_dies_while_the_shaft_turns_leaves_it_in_doubt():
     state = State()
     state.take(live() | {"turning": True})

@@ -35,6 +35,8 @@ def test_hands_are_asked_for_only_at_rest_and_a_slipping_motor_is_trimmed(tmp_pa
     assert powered == [False] * 7
     commanded = [note["level"] for note in open_run(run["path"]).notes("drive")]
     assert commanded == pytest.approx([1800, 1800 / 0.97, 0, 1800 / 0.97, 0], abs=3)
+    steps = [note["name"].rpartition(" ")[2] for note in open_run(run["path"]).notes("step")]
+    assert steps[steps.index("measuring") + 1] == "stopping"
     assert [place["speed_rpm"] for place in run["results"]["positions"]] == pytest.approx([1800] * 2, abs=3)
     assert [row["result"] for row in run["results"]["checklist"]].count("not checked") == 3
     report = Path(run["path"], "report.html").read_text(encoding="utf-8")
