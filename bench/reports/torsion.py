@@ -187,7 +187,7 @@ def _mark_events(axes: Axes, marks: Sequence[Mark]) -> None:
         places = [(mark.x, mark.y) for mark in marks if mark.kind == kind and mark.role != "failure"]
         text = f"Event: {kind}"
         axes.plot(*zip(*places, strict=True), _MARKERS.get(kind, "."), color=plots.GREY, ms=5, label=text)
-    reach = 0.025 * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1) * (1, 2)
+    reach = 0.025 * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1) * (1, 3)
     labels: list[tuple[Mark, list[int]]] = []
     for mark in marks[:_MOST_NUMBERED]:
         # Events that would overprint each other share one label.
@@ -199,11 +199,10 @@ def _mark_events(axes: Axes, marks: Sequence[Mark]) -> None:
         else:
             labels.append((mark, [mark.number]))
     for mark, numbers in labels:
+        place = mark.x, max(each.y for each in marks if each.number in numbers)
         text = ", ".join(map(str, sorted(numbers[:3]))) + ", …" * (len(numbers) > 3)
         style: dict[str, Any] = {"color": plots.RED, "weight": "bold"} if mark.role == "failure" else {}
-        axes.annotate(
-            text, (mark.x, mark.y), (0, 7), textcoords="offset points", ha="center", size=8, **style
-        )
+        axes.annotate(text, place, (0, 7), textcoords="offset points", ha="center", size=8, **style)
 
 
 def _stress_strain(outcome: Outcome, material: StressStrain) -> Block:

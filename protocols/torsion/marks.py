@@ -30,7 +30,7 @@ def event_table(results: Json, limit: int | None = None) -> EventTable:
             str(event["event"]),
             event["kind"],
             *(_number(event[key], _COLUMNS[key][1]) for key in keys),
-            roles.get(event["event"], ""),
+            roles.get(event["event"], "") + _earlier_peak(results, event),
         )
         for event in shown
     ]
@@ -57,9 +57,8 @@ def marked_curve(outcome: Outcome) -> MarkedCurve:
         # A spike is drawn at the edge of the plot, so that it does not set the scale.
         height = float(np.clip(event["torque_nm"], lowest_nm, 1.05 * curve.top_nm))
         number, selectable = event["event"], event["loss_nm"] is not None
-        marks.append(
-            Mark(number, event["kind"], place, height, roles.get(number, ""), _text(event), selectable)
-        )
+        text = _text(event) + _earlier_peak(results, event)
+        marks.append(Mark(number, event["kind"], place, height, roles.get(number, ""), text, selectable))
     return MarkedCurve(x_title, "Torque, N·m", x, curve.torque, marks, results.get("required_torque_nm"))
 
 
@@ -69,6 +68,14 @@ def _roles(results: Json) -> dict[int | None, Role]:
     }
     roles[results.get("failure_event")] = "failure"
     return roles
+
+
+def _earlier_peak(results: Json, event: Json) -> str:
+    """A reading's failure torque is the peak that led up to its event, which may be well above it."""
+    torques = {other["event"]: other["torque_nm"] for other in results.get("other_readings", ())}
+    torques[results.get("failure_event")] = results.get("failure_torque_nm")
+    peak_nm = torques.get(event["event"]) or 0.0
+    return f" (peak {_number(peak_nm, '.4g')} N·m)" if peak_nm > 1.02 * abs(event["torque_nm"]) else ""
 
 
 def _ranked(results: Json) -> list[Json]:

@@ -79,6 +79,18 @@ def test_a_doubtful_result_shows_both_readings(imported):
     assert "Other reading: broke at 340 N·m" in drawn(page)[1]
 
 
+def test_a_fracture_after_softening_is_listed_with_the_peak_that_counts(imported):
+    corners = [(0, 0), (5, 200), (30, 300), (60, 215), (60.1, 0), (62, 0)]
+    page = page_of(imported(lambda path: curves.write(path, corners, step=0.1), "A"))
+    assert block(page, "Torque curve", Table).rows[-1][2:] == (
+        "215",
+        "215",
+        "60.00",
+        "failure (peak 300 N·m)",
+    )
+    assert "Fracture at 215 N·m and 60.0" in drawn(page)[1]
+
+
 def test_a_yield_is_not_called_a_break(imported):
     page = page_of(imported(curves.yielding, "A"))
     assert page.reason.startswith("The specimen yielded at 300 N·m")
