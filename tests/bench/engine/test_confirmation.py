@@ -247,3 +247,16 @@ def test_an_offer_that_lapsed_names_the_guard(clock, opened):
     bench = guarded()
     bench.run(lambda s: (s.confirm("Go?"), opened and flick(bench, clock), s.offer("Unload?")))
     assert ["guard was opened" in note["text"] for note in bench.noted("warning")] == [True] * opened
+
+
+@pytest.mark.parametrize(
+    ("typed", "near", "mm"),
+    [("5,2 cm", 52.0, 52.0), ("1,250 m", 1250.0, 1250.0), ("1,250.5", 1250.0, 1250.5)],
+)
+def test_a_comma_in_a_typed_number_is_read_with_its_unit(typed, near, mm):
+    assert Prompt("number", "Diameter?", unit="mm", near=near).parse(typed) == pytest.approx(mm)
+
+
+def test_a_question_with_no_answer_given_beforehand_goes_to_the_person():
+    operator = Unattended({"seal": "y"}, otherwise=Person(False))
+    assert operator.ask(Prompt("yes_no", "No rust?", "rust")) is False

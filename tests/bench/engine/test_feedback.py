@@ -354,3 +354,10 @@ def test_a_yes_while_a_hand_turns_the_shaft_does_not_count(clock, let_go, status
     person = Person(turned_at(87), turned_at(0 if let_go else 87))
     assert bench.run(lambda station: station.confirm("Go?"), person).status == status
     assert "turns although its drive is off. Go?" in person.asked[1].question
+
+
+@pytest.mark.parametrize(("late_at_s", "earliest_s"), [(1.0, 1.0 + 0.25 + 0.4), (1.25, 1.0 + 0.4)])
+def test_a_stall_must_last_both_by_arrival_and_by_count(late_at_s, earliest_s):
+    t, fault = found(ANGLE, lambda t: 1.0 * (t >= 1), lambda t: 0, late=lambda t: 0.25 * (t == late_at_s))
+    assert "stalled" in fault
+    assert earliest_s <= t < earliest_s + 0.25
