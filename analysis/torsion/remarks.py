@@ -20,7 +20,7 @@ def remarks(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> lis
         return ["The torque never rises clear of its noise. Check that this is the right channel."]
     return [
         *_on_the_start(curve),
-        *_on_the_peak(curve, history),
+        *_on_the_peak(curve, history, setup),
         *_on_other_falls(curve, history, setup),
         *_on_the_failure(curve, history),
         *_on_the_bounds(curve, history, bounds),
@@ -36,14 +36,15 @@ def _on_the_start(curve: Curve) -> Iterator[str]:
         )
 
 
-def _on_the_peak(curve: Curve, history: History) -> Iterator[str]:
+def _on_the_peak(curve: Curve, history: History, setup: Setup) -> Iterator[str]:
     peak, failure = int(np.abs(curve.raw).argmax()), history.failure
     mattering = curve.spikes if failure is None or curve.spikes[peak] else curve.spikes[: failure.seen]
+    certain = not history.others and setup.review.failure_sample is None
     if spikes := len(filters.runs(mattering)):
         yield f"Spikes in the torque, too short to be a load or a loss of load, were ignored: {spikes}."
     if curve.spikes[peak]:
         yield f"The peak torque is such a spike. Without spikes it is {curve.top_nm:.4g} N·m."
-    elif failure and peak > failure.seen and curve.top_nm > 1.02 * failure.torque_nm and not history.others:
+    elif failure and peak > failure.seen and curve.top_nm > 1.02 * failure.torque_nm and certain:
         yield "The peak torque came after the failure, as when jaws meet. It is not the part's strength."
     if curve.clipped:
         yield "The torque is cut off flat at its peak: the sensor may have been at the end of its range."

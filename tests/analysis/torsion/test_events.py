@@ -177,7 +177,9 @@ def test_a_review_settles_the_doubt(event, torque, expected):
 def test_a_review_can_take_a_slip_as_the_failure_or_find_none():
     record = path(*SLIP)
     slip = run(*record).results["events"][0]
-    results = run(*record, review=Review(failure_sample=slip["sample"])).results
+    outcome = run(*record, review=Review(failure_sample=slip["sample"]))
+    results = outcome.results
+    assert not any("jaws" in warning for warning in outcome.warnings)
     assert (results["failure_torque_nm"], results["angle_at_failure_deg"]) == approx((120, 6))
     results = run(*record, review=Review(unbroken=True)).results
     assert (results["failure_torque_nm"], results["strength_at_least_nm"]) == (None, approx(400))
