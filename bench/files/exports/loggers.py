@@ -24,7 +24,7 @@ _SETTINGS = _label(
     r"|serial|filter|coupling|excitation|ga(?:u)?ge factor|full.?scale|messbereich|kalibrier|nullpunkt).*"
     r"|sensor|type|mode|ratio|span|tare|min(?:imum)?|max(?:imum)?"
 )
-_STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]\d+|\d+:\d\d")
+_STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]\d+|\d+:\d\d|\d+ \w+,? \d{4}|\w+ \d+,? \d{4}")
 _MOST_ROWS = 100
 _RUN = 3
 
@@ -61,7 +61,8 @@ def _header(upwards: Sequence[Row], channels: set[int], long: int) -> tuple[Row,
     """
     lower = [] if _is_described(upwards[0], channels) else upwards[0]
     block = _block(upwards[bool(lower) :], channels)
-    upper = _names(block, channels)
+    unnamed = {column for column in channels if not any(lower[column : column + 1])}
+    upper = _names(block, unnamed or channels)
     units = next((row for row in block if _is_units(row, channels)), [])
     labelled = bool(units and _UNITS.fullmatch(units[0]))
     below_ids = takewhile(lambda row: not _IDS.fullmatch(row[0]), block)

@@ -2,37 +2,38 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from bench.files.exports.profiles import PROFILES, UNIT_WORDS, Profile
 from bench.files.grid import Row, trimmed
-from bench.files.headings import unit_cell
+from bench.files.headings import tidy, unit_cell
 from bench.files.layout import Layout, stated_layout
 from bench.files.numbers import NUMERIC, kind
 from bench.files.timing import Sampling
 
 _TOP_ROWS = 100
-_COMMA = "."
-"""Stands for a comma within a cell, which in these exports is a decimal mark."""
 
 
 def profile_layout(rows: Sequence[Row]) -> Layout | None:
-    top = rows[:_TOP_ROWS]
-    text = "".join(",".join(map(_plain, trimmed(row))) + "\n" for row in top)
+    filled = [i for i, row in enumerate(rows) if any(row)]
+    table = [rows[i] for i in filled]
+    text = "".join(",".join(map(_plain, trimmed(row))) + "\n" for row in table[:_TOP_ROWS])
     for profile in PROFILES:
         match = re.search(f"^{profile.header}", text, re.IGNORECASE | re.MULTILINE)
-        if match and (layout := _layout(profile, match, rows)):
-            return layout
+        if match and (layout := _layout(profile, match, table)):
+            return replace(layout, start=filled[layout.start])
     return None
 
 
 def _plain(cell: str) -> str:
-    return cell.replace(",", _COMMA).replace("\n", " ")
+    """A comma within a cell is a decimal mark in these exports."""
+    return tidy(cell).replace(",", ".")
 
 
 def _layout(profile: Profile, match: re.Match[str], rows: Sequence[Row]) -> Layout | None:
     start = match.string.count("\n", 0, match.end())
-    first = next((trimmed(row) for row in rows[start:] if any(row)), [])
+    first = trimmed(rows[start]) if start < len(rows) else []
     if not any(kind(cell) in NUMERIC for cell in first):
         return None
     (names_at, names), (units_at, units) = (_group(match, name, rows) for name in ("names", "units"))
@@ -41,7 +42,7 @@ def _layout(profile: Profile, match: re.Match[str], rows: Sequence[Row]) -> Layo
     names, units = (row + [""] * (width - len(row)) for row in (names, units))
     units = [UNIT_WORDS.get(unit.lower(), unit) for unit in units]
     blocks = _waveforms(profile, rows[min([start, *header])], names, first)
-    titles = [row for i, row in enumerate(rows[:start]) if i not in header and any(row)]
+    titles = [row for i, row in enumerate(rows[:start]) if i not in header]
     for block in blocks:
         settings = _settings(profile, block, rows, start)
         _complete(profile, block, settings, names, units)
@@ -80,7 +81,7 @@ def _settings(profile: Profile, block: range, rows: Sequence[Row], start: int) -
         found = (trimmed(row[block.start - beside : block.start]) for row in rows[:_TOP_ROWS])
     else:
         found = (trimmed(row[block.start : block.stop]) for row in rows[:start])
-    return {row[0]: row[1:] for row in found if row and row[0]}
+    return {tidy(row[0]): row[1:] for row in found if row and row[0]}
 
 
 def _complete(profile: Profile, block: range, settings: dict[str, Row], names: Row, units: Row) -> None:

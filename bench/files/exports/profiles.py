@@ -9,8 +9,9 @@ class Profile:
     header: str
     """A regular expression that begins at a line's start and ends where the data begins.
 
-    It sees the cells unquoted, with commas between them and none at a line's end, and ignores case.
-    Its groups are the cells of `names` and `units`, and the `start` and `step` of the time in seconds.
+    It sees no blank lines, and the cells unquoted, with commas between them and none at a line's end.
+    Case is ignored. Its groups are the cells of `names` and `units`, and the time's `start` and `step`
+    in seconds.
     """
     counter: str = ""
     """The heading of a first column that counts steps."""
@@ -35,12 +36,12 @@ _RIGOL_UNIT = rf"{_CHANNEL}([VAW])"
 PROFILES = (
     Profile(
         "Rigol DS1000Z, DS2000 or DS4000",
-        rf"(?P<names>.+),Start,Increment\n(?P<units>.*),(?P<start>{_NUMBER}),(?P<step>{_NUMBER})\n",
+        rf"(?P<names>.+),Start,Increment.*\n(?P<units>.*?),(?P<start>{_NUMBER}),(?P<step>{_NUMBER})(?:,.*)?\n",
         counter="X",
     ),
     Profile(
         "Rigol MSO5000 or DHO, from memory",
-        rf"(?P<names>.+?),t0 ?= ?(?P<start>{_NUMBER})s?, ?tInc ?= ?(?P<step>{_NUMBER})s?\n",
+        rf"(?P<names>.+?),t0 ?= ?(?P<start>{_NUMBER})s?, ?tInc ?= ?(?P<step>{_NUMBER})s?(?:,.*)?\n",
         unit_in_name=_RIGOL_UNIT,
     ),
     Profile(
@@ -74,5 +75,5 @@ PROFILES = (
     Profile("Siglent SDS", r"(?P<names>Source,.+)\n(?P<units>Second,.+)\n", unit_setting="Vertical Units"),
     Profile("Siglent SDS", r"Horizontal Scale,.*\n(?P<names>(?P<units>Second(?:,Volt)+))\n"),
     Profile("LeCroy", r"LECROY.*,Waveform\nSegments,.*\n.*\n(?:#.*\n)+(?P<names>Time,.+)\n", time_unit="s"),
-    Profile("Campbell Scientific TOA5", r"TOA5,.*\n(?P<names>.+)\n(?P<units>TS,.*)\n(?:,.*)?\n"),
+    Profile("Campbell Scientific TOA5", r"TOA5,.*\n(?P<names>.+)\n(?P<units>TS,.*)\n(?:,.*\n)?"),
 )

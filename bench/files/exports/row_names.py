@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from analysis import units
-from bench.files.grid import Row
+from bench.files.grid import Row, is_blank
 from bench.files.headings import split_heading
 from bench.files.layout import Layout, stated_layout
 from bench.files.numbers import NUMERIC, Kind, kind, reading
@@ -20,7 +20,9 @@ _NAMES_ROWS = re.compile(
 
 def row_names_layout(rows: Sequence[Row], lines: Sequence[str], delimiter: str) -> Layout | None:
     """`lines` are the same rows with their quotes."""
-    filled = [i for i, row in enumerate(rows) if any(row) and not lines[i].startswith("#")]
+    filled = [i for i, row in enumerate(rows) if not is_blank(row) and not lines[i].startswith("#")]
+    first = next((n for n, i in enumerate(filled) if any(kind(cell) in NUMERIC for cell in rows[i])), 0)
+    filled = filled[max(first - 1, 0) :]
     if len(filled) < 2:
         return None
     heading, data = rows[filled[0]], [rows[i] for i in filled[1:]]
@@ -70,5 +72,5 @@ def _are_words(cells: Sequence[str]) -> bool:
 
 
 def _rise(cells: Sequence[str]) -> bool:
-    found = [reading(cell) for cell in cells]
-    return all(low and high and low.value < high.value for low, high in pairwise(found))
+    values = [found.value for cell in cells if (found := reading(cell))]
+    return len(values) > 1 and all(low < high for low, high in pairwise(values))

@@ -104,6 +104,21 @@ def test_so_it_does_with_semicolons_and_decimal_commas(load, name):
     check(load(EXPORTS[name][0].replace(",", ";").replace(".", ",")), *EXPORTS[name][1:])
 
 
+@pytest.mark.parametrize("name", ["DS1000Z", "InfiniiVision", "TDS"])
+def test_so_it_does_with_a_blank_line_after_each(load, name):
+    check(load(EXPORTS[name][0].replace("\n", "\n\n")), *EXPORTS[name][1:])
+
+
+def test_so_it_does_with_a_column_added(load):
+    text = export("X,CH1,Start,Increment,twice\nSequence,Volt,-2e-2,1e-3,2\n", "{n},{v},,,0.5")
+    assert (load(text).pick("CH1").rate_hz, load(text).pick(5).values[0]) == (1000, 0.5)
+
+
+def test_a_logger_with_one_channel(load):
+    header = "Time,,Load\nUnit,,kN\nGain,,1\nStamp,Time (s),\n"
+    check(load(export(header, "1 Jan 2020 10:00,{t},{v}")), 3, "Load", "kN")
+
+
 def test_sheets_of_exports_keep_their_column_numbers(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "scope.xlsx", {"strings_to_numbers": True}) as book:
         for sheet in (book.add_worksheet(), book.add_worksheet()):
@@ -181,6 +196,7 @@ def test_write_table_reads_back(tmp_path_factory, values, sep, quote, stride):
     [
         '"Load"\n"1" 5.5\n"2" 6.5\n"3" 7.5\n',
         '"Part no" "Load"\n"first one" "a b" 5.5\n"second" "c" 6.5\n"third" "d" 7.5\n',
+        "Bay 2\n\nTilt\tLoad\n1\t0.5\t5.5\n2\t0.5\t6.5\n3\t0.5\t7.5\n",
         "specimen Load\n1 P1 5.5\n2 P2 6.5\n3 P3 7.5\n",
         # Here it is the last column that has no heading.
         "Specimen\tLoad\n1\t5.5\t9\n2\t6.5\t8\n3\t7.5\t7\n",
