@@ -11,7 +11,7 @@ from contextlib import suppress
 from bench.tui.keyboard import HELD_S
 
 F5, F12, ENTER, QUIT = b"\x1b[15~", b"\x1b[24~", b"\r", b"\x11"
-_AGAIN_S = HELD_S + 0.1
+_AGAIN_S, _MOST_PRESSES = 2 * HELD_S, 50
 _ON_ITS_TERMINAL = "import os, sys; os.login_tty(0); os.execv(sys.executable, sys.argv[1:])"
 
 
@@ -52,11 +52,14 @@ class PseudoTerminal:
         return shown[0]
 
     def insist(self, keys: bytes, then: str) -> None:
-        """On a busy machine the console may take itself for frozen, and ask for another press."""
+        """Press until `then` is shown. A console that has just stalled ignores a key."""
         self.press(keys)
-        while self.expect(then, " ignored") != then:
-            time.sleep(_AGAIN_S)
-            self.press(keys)
+        for _ in range(_MOST_PRESSES):
+            with suppress(TimeoutError):
+                self.expect(then, timeout_s=_AGAIN_S)
+                return
+            os.write(self._master, keys)
+        self.expect(then, timeout_s=_AGAIN_S)
 
     def close(self) -> None:
         """As when its window is closed."""

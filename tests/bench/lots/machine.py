@@ -157,7 +157,12 @@ class StoreAndLots(RuleBasedStateMachine):
             weak = weak and required_nm == 100 and verdict is not None
             writer = begin(self.root / site, entry.labels, insert(required_nm), station="far")
             folder = end(writer, verdict, results={"weak": weak})
-        self.learn(site, folder, verdict, under_criteria=required_nm == 315, weak=weak, plain=not same_id)
+        facts = {"under_criteria": required_nm == 315, "weak": weak, "plain": not same_id}
+        if earlier := entry.labels["retest_of"]:  # The ID is that of a piece with no valid verdict.
+            run = self.known[site][earlier]
+            assert not (run.stands and latest(run.verdicts)), "a tested piece is retested unasked"
+            facts |= {"part": run.part, "retest_of": (earlier, *run.retest_of)}
+        self.learn(site, folder, verdict, **facts)
         self.check(site)
 
     @rule(site=SITES, verdict=VERDICTS, then=st.sampled_from(["results.json", "signals.tdms", "move"]))
