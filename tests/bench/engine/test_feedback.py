@@ -361,3 +361,18 @@ def test_a_stall_must_last_both_by_arrival_and_by_count(late_at_s, earliest_s):
     t, fault = found(ANGLE, lambda t: 1.0 * (t >= 1), lambda t: 0, late=lambda t: 0.25 * (t == late_at_s))
     assert "stalled" in fault
     assert earliest_s <= t < earliest_s + 0.25
+
+
+def test_the_shaft_is_held_to_the_speed_that_the_drive_reports_during_its_ramp(clock):
+    bench = spinning(ANGLE)
+    bench.drive.turn = lambda rpm: setattr(bench.drive, "output", 1.0)
+
+    def ramp(station):
+        station.confirm("Go?")
+        station.drive.turn(1800)
+        for step in range(1, 41):
+            station.wait(0.1)
+            bench.drive.output = 45.0 * step
+        station.drive.halt()
+
+    assert bench.run(ramp).reason == ""
