@@ -376,3 +376,14 @@ def test_the_shaft_is_held_to_the_speed_that_the_drive_reports_during_its_ramp(c
         station.drive.halt()
 
     assert bench.run(ramp).reason == ""
+
+
+def test_a_shaft_that_the_drive_turns_is_no_objection_to_a_confirmation(clock):
+    def steps(station):
+        station.confirm("Go?")
+        station.drive.turn(1800)
+        station.wait(1)
+        station.confirm("Go on?")
+        station.drive.halt()
+
+    assert spinning(SPEED).run(steps).reason == ""

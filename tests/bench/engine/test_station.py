@@ -449,3 +449,16 @@ def test_a_recording_of_no_channels_is_harmless(clock):
         station.wait(0.3)
 
     assert bench.run(steps).reason == ""
+
+
+def test_the_last_seconds_are_kept_of_a_channel_whose_recording_had_ended(writer):
+    bench = Bench()
+
+    def mischief(station):
+        with station.recording("torque"):
+            station.wait(3)
+        station.wait(0.5)
+        bench.latch.trip("aborted", "STOP")
+
+    bench.while_turning(mischief, writer=writer)
+    assert list(StoredRun(writer.finish("aborted")).recordings) == ["signals", "before-stop"]

@@ -187,3 +187,7 @@ def test_a_slow_ramp_to_rest_is_no_fault_but_a_small_output_that_stays_is(sign):
 def test_a_device_is_judged_from_its_first_poll():
     assert found({}, lambda t: 1)[0] == 0
     assert found({0: 0.1}, lambda t: 2.5)[0] == 0
+
+
+def test_a_drive_that_already_runs_is_a_fault_at_the_first_poll():
+    assert found({}, lambda t: 5.0)[0] == 0
