@@ -224,7 +224,9 @@ def reviewed(curve: Curve, history: History, review: Review) -> History:
         events = sorted([*events, event], key=lambda each: each.first)
     mode: Mode = "yield" if event.kind == "yield" else "fracture"
     seen = min(at + 1, event.last)
-    return History(events, Failure(at, float(curve.level[at]), seen, at, mode, event, mode == "fracture"))
+    start = max((e.last for e in events if e.kind in ("unloading", "spike") and e.last <= at), default=0)
+    peak = filters.last_highest(curve.level, start, at)
+    return History(events, Failure(at, float(curve.level[peak]), seen, peak, mode, event, mode == "fracture"))
 
 
 def _tip(curve: Curve, index: int) -> float:

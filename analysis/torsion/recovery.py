@@ -23,7 +23,8 @@ SIMILAR_SLOPE = 2.0
 """Within this factor, a slope can be the specimen's own."""
 PROMPT = 3.0
 """After a slip the load is back within this many times the twist that the lost torque stands for."""
-_SAME_SLOPE = 1.25
+_SAME_SLOPE, _AT_ONCE = 1.25, 2.0
+"""Within these, in place of the two above, a slip leaves no doubt."""
 _STRONGER, _FAR_STRONGER, _SEATING = 1.3, 1.67, 4.0
 """A specimen that goes on to carry this many times the torque has probably lost no tooth, has surely lost
 none, or was only seating itself."""
@@ -74,7 +75,10 @@ class Recovery:
         if not self._by_angle and later and self._slower_than(later.event):
             return Judgement("pause", later.torque_nm >= (1 - SAME_TORQUE) * self._crest_nm)
         if self._by_angle and self._flows(later is not None, is_bar):
-            return Judgement("yield", True)
+            # A metal drops from its upper yield point at once. A plastic that draws and hardens does not.
+            elastic_deg = self._crest_nm * self._loss.loading.deg_per_nm
+            fell = filters.first_above(-self._level, self._crest, -(1 - GONE) * self._crest_nm)
+            return Judgement("yield", is_bar or bool(self._x[fell] - self._x[self._crest] < elastic_deg / 3))
         if self.regained is None:
             return Judgement(None, event.sure and not self._cut_off_climbing())
         if not event.sure:
@@ -110,13 +114,17 @@ class Recovery:
         ratios = self._slopes(regained)
         if min(ratios) > SIMILAR_SLOPE:
             return Judgement(None, not later or not shallow)
-        prompt = shallow and self._prompt(regained)
+        prompt = self._prompt(regained)
         same = prompt and any(1 / _SAME_SLOPE <= ratio <= _SAME_SLOPE for ratio in ratios)
-        if self._curve.dense and later and gain >= (_STRONGER if prompt else _FAR_STRONGER):
-            return Judgement("slip", same or (shallow and gain >= _FAR_STRONGER))
-        if self._curve.dense and same and gain >= _STRONGER:
-            return Judgement("slip", gain >= _FAR_STRONGER)
-        return Judgement(None, not (later or prompt))
+        # Jaws are no softer than the specimen, and they meet only after a stretch that gains no load.
+        softer = min(ratios) <= _SAME_SLOPE
+        at_once = self._prompt(regained, _AT_ONCE / float(np.clip(min(ratios), 0.25, 1)))
+        clear = shallow and at_once and (same or (softer and gain >= _FAR_STRONGER))
+        if self._curve.dense and later and gain >= (_STRONGER if prompt and shallow else _FAR_STRONGER):
+            return Judgement("slip" if prompt or softer else None, clear)
+        if self._curve.dense and same and shallow and gain >= _STRONGER:
+            return Judgement("slip", clear and gain >= _FAR_STRONGER)
+        return Judgement(None, not (later or same or (prompt and shallow)))
 
     def _slope(self, start: int, end: int, low_nm: float, high_nm: float) -> float:
         """Of the first rise through a band of torque after `start`; NaN if it cannot be told."""
@@ -143,9 +151,9 @@ class Recovery:
         steepest = beyond if beyond > SIMILAR_SLOPE * back or np.isnan(back) else back
         return [float(np.nan_to_num(steepest / before, nan=np.inf)) for before in self._slopes_before()]
 
-    def _prompt(self, regained: int) -> bool:
+    def _prompt(self, regained: int, factor: float = PROMPT) -> bool:
         loss, level = self._loss, self._level
-        allowed = PROMPT * (level[regained] - level[loss.last]) / min(self._slopes_before())
+        allowed = factor * (level[regained] - level[loss.last]) / min(self._slopes_before())
         return bool(self._x[regained] - self._x[loss.first] <= allowed)
 
     def _cut_off_climbing(self) -> bool:

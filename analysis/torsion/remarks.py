@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.torsion import filters
 from analysis.torsion.curve import Curve
+from analysis.torsion.events import Event
 from analysis.torsion.failure import History
 from analysis.torsion.losses import Motion
 from analysis.torsion.setup import Setup
@@ -22,7 +23,7 @@ def remarks(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> lis
         *_on_the_start(curve),
         *_on_the_peak(curve, history, setup),
         *_on_other_falls(curve, history, setup),
-        *_on_the_failure(curve, history),
+        *_on_the_failure(curve, history, setup),
         *_on_the_bounds(curve, history, bounds),
     ]
 
@@ -55,11 +56,12 @@ def _on_other_falls(curve: Curve, history: History, setup: Setup) -> Iterator[st
     for event in history.before_failure("spike")[:1]:
         yield f"The torque of {level[event.first]:.4g} N·m before the shaft turned is taken as no load."
     harmless = history.before_failure("yield", "slip", "pause", "unloading")
-    deep = [
-        event for event in harmless if level[event.last] <= (1 - setup.drop_fraction) * level[event.first]
-    ]
     said = set()
-    for event in deep:
+
+    def deep(event: Event) -> bool:
+        return bool(level[event.last] <= (1 - setup.drop_fraction) * level[event.first])
+
+    for event in filter(deep, harmless):
         torque, loss = f"{level[event.first]:.4g} N·m", event.loss
         if event.kind in said or loss is None or (history.failure and event is history.failure.event):
             continue
@@ -81,7 +83,7 @@ def _on_other_falls(curve: Curve, history: History, setup: Setup) -> Iterator[st
     carried = history.failure.torque_nm if history.failure else curve.top_nm
     if curve.ripple_nm > 0.5 * setup.drop_fraction * carried:
         yield f"The torque is so noisy that a loss of load below {curve.ripple_nm:.3g} N·m would go unseen."
-    slight = [event for event in history.before_failure("fracture", "yield", "slip") if event not in deep]
+    slight = [event for event in history.before_failure("fracture", "yield", "slip") if not deep(event)]
     if slight and (history.failure is None or level[slight[0].first] < 0.98 * history.failure.torque_nm):
         yield (
             f"Some load was lost at {level[slight[0].first]:.4g} N·m, but less than the "
@@ -89,10 +91,12 @@ def _on_other_falls(curve: Curve, history: History, setup: Setup) -> Iterator[st
         )
 
 
-def _on_the_failure(curve: Curve, history: History) -> Iterator[str]:
+def _on_the_failure(curve: Curve, history: History, setup: Setup) -> Iterator[str]:
     if (failure := history.failure) is None:
         return
-    if not failure.separated:
+    if not failure.separated and setup.review.failure_sample is not None:
+        yield "The chosen event is no separation, so angle and energy at failure are those at its start."
+    elif not failure.separated:
         yield (
             "The record shows no separation, so the angle and the energy at failure are those at the peak. "
             "If the specimen broke where the record ends, give --broke."

@@ -319,5 +319,7 @@ def _describe_failure(
     if line:
         twisted = twist_deg(curve, angle, end, line, detail.history.events)
         slip_deg: float = last_deg - line.zero_deg - twisted[end]
-        state(outcome, "twist_at_failure_deg", propagate(twist, zero=_slack(line), **inputs))
+        # The line of a curve with a toe begins before the record does, which only a preload can account for.
+        zero = replace(_slack(line), value=max(line.zero_deg, -line.compliance * max(curve.level[0], 0.0)))
+        state(outcome, "twist_at_failure_deg", propagate(twist, zero=zero, **inputs))
     state(outcome, "energy_to_failure_j", propagate(energy, **inputs))

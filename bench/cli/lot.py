@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import click
@@ -199,7 +200,7 @@ def show(name: str, store: Path, as_json: bool) -> int:
     say()
     print_table((), [("", name, value) for name, value in about.items() if value])
     pieces = [
-        (p.sample, p.verdict, len(p.trials), (p.deciding or p.trials[-1]).run.reason[:90])
+        (p.sample, p.verdict, len(p.trials), shorten((p.deciding or p.trials[-1]).run.reason, 110))
         for p in state.pieces
     ]
     _table(("Piece", "Verdict", "Runs", "Reason"), pieces)

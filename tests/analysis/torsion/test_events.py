@@ -249,3 +249,43 @@ def test_events_do_not_depend_on_units_or_direction(corners, nm_exponent, deg_ex
     assert kinds(scaled) == kinds(plain)
     assert scaled.results["failure_torque_nm"] == approx(scale * plain.results["failure_torque_nm"])
     assert scaled.results["failure_doubtful"] == plain.results["failure_doubtful"]
+
+
+@pytest.mark.parametrize(("flat_deg", "slope"), [(0.5, 18), (6, 18), (6, 24), (12, 12), (20, 12), (20, 23)])
+def test_a_late_or_steeper_recovery_is_never_a_clear_slip(flat_deg, slope):
+    """A tooth goes at 240 N·m and 12 N·m/°, and the jaws break at 430."""
+    end = 20 + flat_deg + 270 / slope
+    record = path(
+        (0, 0), (20, 240), (20.1, 160, 1), (20.1 + flat_deg, 160, 40), (end, 430), (end, 0, 1), (70, 0)
+    )
+    assert verdict(record, 315) in ("inconclusive", "fail")
+
+
+def test_an_early_slip_after_which_the_curve_is_softer_leaves_no_doubt():
+    assert verdict(path((0, 0), (6, 120), (6.05, 88, 1), (38, 400, 640), (38, 0, 1), (42, 0)), 315) == "pass"
+
+
+@pytest.mark.parametrize(("dip_deg", "expected"), [(2, "pass"), (20, "inconclusive")])
+def test_a_slow_dip_before_hardening_may_be_the_failure_of_a_plastic(dip_deg, expected):
+    record = path((0, 0), (20, 300), (20 + dip_deg, 240), (60, 240), (100, 420), (100, 0, 1), (103, 0))
+    assert verdict(record, 315) == expected
+
+
+def test_a_deep_loss_that_is_made_up_at_once_at_the_same_slope_is_in_doubt():
+    assert verdict(path((0, 0), (10, 150), (10.05, 60, 1), (32.7, 400, 450), (6, 0)), 315) == "inconclusive"
+
+
+def test_a_reviewed_failure_has_the_torque_of_the_peak_that_led_up_to_it():
+    third = run(*insert()).results["events"][2]
+    results = run(*insert(), review=Review(failure_sample=third["sample"])).results
+    assert (results["failure_torque_nm"], results["angle_at_failure_deg"]) == approx((240, 27))
+
+
+def test_a_review_that_finds_no_failure_does_not_call_a_deep_loss_slight():
+    assert not any("less than" in text for text in run(*insert(), review=Review(unbroken=True)).warnings)
+
+
+@pytest.mark.parametrize(("start", "twist"), [([(0, 0), (0.3, 75, 12)], 20.3), ([(0.3, 75)], 20 + 75 / 15)])
+def test_the_twist_exceeds_the_angle_only_by_that_of_a_preload(start, twist):
+    results = run(*path(*start, (20.3, 375, 600), (20.3, 0, 1), (22, 0))).results
+    assert results["twist_at_failure_deg"] == approx(twist)
