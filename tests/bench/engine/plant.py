@@ -124,8 +124,9 @@ class Plant:
         paused = now < self.clock.paused_until
         if paused or drive.cut or not drive.demand:
             self._stop_due_s = None
-        if self._stop_due_s:
-            self.require(now - self._stop_due_s < REACTION_S, "1: the stop command is late")
+        if self._stop_due_s:  # A request that was lost in a cut holds the bus until it times out.
+            late_s = now - max(self._stop_due_s, drive.busy_until_s)
+            self.require(late_s < REACTION_S, "1: the stop command is late")
         present = {
             **{f"{name} open": is_open for name, is_open in self.open.items()},
             "a silent amplifier": self.amplifier.outage,
@@ -197,7 +198,7 @@ class Sensor(Device):
 
 
 class Actuator(Device):
-    demand, armed, cut = 0.0, False, False
+    demand, armed, cut, busy_until_s = 0.0, False, False, 0.0
 
     def arm(self):
         self._message()
@@ -215,6 +216,7 @@ class Actuator(Device):
 
     def _message(self, is_stop=False):
         if self.cut:
+            self.busy_until_s = self._clock.now + 0.1
             self._clock.sleep(0.1)
             raise DeviceError("No reply")
 
