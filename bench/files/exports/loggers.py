@@ -7,7 +7,7 @@ from itertools import takewhile, zip_longest
 from bench.files.grid import Row, is_blank, trimmed
 from bench.files.headings import is_unit_cell, split_heading, unit_cell
 from bench.files.layout import Layout, stated_layout
-from bench.files.numbers import NUMERIC, Kind, kind
+from bench.files.numbers import NUMERIC, Kind, kind, reading
 from bench.files.timing import is_time_name
 
 
@@ -24,6 +24,7 @@ _SETTINGS = _label(
     r"|serial|filter|coupling|excitation|ga(?:u)?ge factor|full.?scale|messbereich|kalibrier|nullpunkt).*"
     r"|sensor|type|mode|ratio|span|tare|min(?:imum)?|max(?:imum)?"
 )
+_DATA = _label("|data|values?|daten|messwerte|данные")
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]\d+|\d+:\d\d|\d+ \w+,? \d{4}|\w+ \d+,? \d{4}")
 _MOST_ROWS = 100
 _RUN = 3
@@ -36,15 +37,21 @@ def logger_layout(rows: Sequence[Row], *, aligned: bool) -> Layout | None:
     place = next((n for n in range(len(is_data)) if all(is_data[n : n + _RUN])), 0)
     if not place:
         return None
+    own_column = not _is_sample(rows[filled[place]])
+    if own_column and _leads(rows[filled[place - 1]], rows[filled[place]]):
+        place -= 1
     start, above = filled[place], [trimmed(rows[i]) for i in reversed(filled[:place])]
     width = max(len(trimmed(rows[i])) for i in filled[place : place + _RUN])
     channels = {c for c, cell in enumerate(rows[start]) if c and kind(cell) in (*NUMERIC, Kind.MISSING)}
-    if not channels:
+    if not (channels and above):
         return None
-    header = _header(above, channels, long=len(filled) - place if width > 2 else 0)
+    header = _header(above, channels, long=len(filled) - place if width > 2 and not own_column else 0)
     if header is None:
         return None
     upper, units, lower = header
+    # A table of specimens may name each group on its first row only.
+    if own_column and not (_SETTINGS.fullmatch(above[0][0]) or any(map(_is_time, upper + lower))):
+        return None
     own = ["", *upper[1:]] if _NAMES.fullmatch(upper[0]) or _IDS.fullmatch(upper[0]) else upper
     names = [low or high for low, high in zip_longest(lower, own, fillvalue="")]
     if len(names) > len(rows[start]) or not (aligned or {len(names), len(units) or width} == {width}):
@@ -79,7 +86,20 @@ def _header(upwards: Sequence[Row], channels: set[int], long: int) -> tuple[Row,
 
 
 def _is_data(row: Row) -> bool:
+    """The labels may have a column of their own, which is empty beside the data or says `Data`."""
+    return _is_sample(row) or (len(row) > 1 and bool(_DATA.fullmatch(row[0])) and _is_sample(row[1:]))
+
+
+def _is_sample(row: Row) -> bool:
     return kind(row[0]) is Kind.NUMBER or (bool(_STAMP.match(row[0])) and len(trimmed(row)) > 1)
+
+
+def _leads(row: Row, below: Row) -> bool:
+    """Whether a labelled row is the first of the data, as `Start, 0, 1.5` is above `, 0.1, 1.6`."""
+    if len(row) < 2 or _SETTINGS.fullmatch(row[0]) or not _is_sample(row[1:]):
+        return False
+    time, later = reading(row[1]), reading(below[1])
+    return time.value < later.value if time and later else bool(_STAMP.match(row[1]))
 
 
 def _cells(row: Row, channels: set[int]) -> list[str]:

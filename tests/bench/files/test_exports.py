@@ -220,3 +220,15 @@ def test_a_damaged_export_gives_a_table_or_its_own_message(tmp_path_factory, nam
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     with contextlib.suppress(InputError):
         delimited.read(path, ReadOptions())
+
+
+@pytest.mark.parametrize("settings", ["Gain,1,2.5,1\nOffset,0,10,0\n", "Gain,,2.5,1\nBias,0,10,0\n", ""])
+@pytest.mark.parametrize(("first", "rest"), [("", ""), ("Data", ""), ("Start", ""), ("Data", "Data")])
+def test_calibration_labels_in_a_column_of_their_own(load, settings, first, rest):
+    rows = (f"{rest if n else first},{n / 50},{value},1\n" for n, value in enumerate(VALUES))
+    torque = load("Name,Time,Torque,Angle\nUnit,s,Nm,deg\n" + settings + "".join(rows)).pick("Torque")
+    assert (torque.unit, torque.rate_hz, torque.values.tolist()) == ("Nm", 50, VALUES)
+
+
+def test_a_group_named_on_its_first_row_only_is_no_calibration_row(load):
+    assert len(load("Design,Load,Tilt\nUnit,kN,deg\nold,9,1\n" + ",5,1\n" * 9).pick("Load")) == 10
