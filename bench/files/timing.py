@@ -98,6 +98,8 @@ def find_clock(columns: Sequence[Column]) -> None:
         if column.signal is None and (finer := _finer_clock(seconds, columns[place + 1 :])):
             set_clock(*finer, columns)
             return
+        if column.signal is None and place + 1 < len(columns):
+            seconds = _with_fraction(seconds, columns[place + 1])
         if len(seconds) > 10 and seconds[0] > seconds[-1] and even_rate(seconds[::-1])[0]:
             column.warnings.append(f"{column.name!r} runs backwards, so the rows are read from the last up.")
             seconds = seconds[::-1]
@@ -119,6 +121,19 @@ def _finer_clock(stamps: Array, columns: Sequence[Column]) -> tuple[Column, Arra
                 column.warnings = warnings
                 return column, seconds
     return None
+
+
+def _with_fraction(stamps: Array, beside: Column) -> Array:
+    """Graphtec's loggers stamp whole seconds, and put the rest in a column `ms` or `us`."""
+    per_second = {"ms": 1e3, "us": 1e6}.get(beside.name)
+    if not per_second or beside.signal is None or len(beside.signal) != len(stamps) or even_rate(stamps)[0]:
+        return stamps
+    fraction = beside.signal.values / per_second
+    seconds = np.round(stamps + fraction - fraction[0], 9)
+    fits = (
+        not np.any(stamps % 1) and np.all((fraction >= 0) & (fraction < 1)) and np.all(np.diff(seconds) > 0)
+    )
+    return seconds if fits else stamps
 
 
 def set_clock(time: Column, seconds: Array, columns: Sequence[Column]) -> None:
@@ -227,7 +242,7 @@ def _only_rounded(seconds: Array, step: float, worst: float) -> bool:
             last, np.round(last, digits), rtol=0, atol=quantum * 1e-3, equal_nan=True
         ):
             # Steps of exactly one last digit with a few longer ones are lost samples, not rounding.
-            lost = 1 <= step / quantum < 1.2
+            lost = 1 <= step / quantum < 1.2 or np.fmax.reduce(np.diff(seconds)) > step + 1.5 * quantum
             # Over fewer than 100 last digits, rounding alone can put the rate out by 1 %.
             long = len(seconds) >= _LONG_ROWS and step * len(seconds) >= 100 * quantum
             return long and worst <= quantum * 1.01 and not lost

@@ -41,6 +41,8 @@ def _layout(profile: Profile, match: re.Match[str], rows: Sequence[Row]) -> Layo
     width = max(len(names), len(first))
     names, units = (row + [""] * (width - len(row)) for row in (names, units))
     units = [UNIT_WORDS.get(unit.lower(), unit) for unit in units]
+    if profile.renamed:
+        names = _renamed(profile, match.string[: match.start()], names)
     blocks = _waveforms(profile, rows[min([start, *header])], names, first)
     titles = [row for i, row in enumerate(rows[:start]) if i not in header]
     for block in blocks:
@@ -62,6 +64,14 @@ def _group(match: re.Match[str], name: str, rows: Sequence[Row]) -> tuple[int | 
     before = match.string[: match.start(name)]
     row, left = before.count("\n"), before.rpartition("\n")[2].count(",")
     return row, [""] * left + rows[row][left : left + match[name].count(",") + 1]
+
+
+def _renamed(profile: Profile, above: str, names: Row) -> Row:
+    """A channel's first line counts. Channels that would share a name keep their own."""
+    lines = reversed(list(re.finditer(f"^{profile.renamed}", above, re.MULTILINE)))
+    given = {line["channel"]: line["name"] for line in lines}
+    new = [given.get(name, name) for name in names]
+    return [name if new.count(name) == 1 else old for name, old in zip(new, names, strict=True)]
 
 
 def _waveforms(profile: Profile, top: Row, names: Row, first: Row) -> list[range]:

@@ -20,6 +20,8 @@ class Profile:
     settings_columns: int = 0
     """So many columns to the left of each waveform hold its settings."""
     name_setting: str = ""
+    renamed: str = ""
+    """A regular expression for the lines above the data that give a `channel` the user's own `name`."""
     unit_setting: str = ""
     time_unit_setting: str = ""
     time_unit: str = ""
@@ -75,5 +77,10 @@ PROFILES = (
     Profile("Siglent SDS", r"(?P<names>Source,.+)\n(?P<units>Second,.+)\n", unit_setting="Vertical Units"),
     Profile("Siglent SDS", r"Horizontal Scale,.*\n(?P<names>(?P<units>Second(?:,Volt)+))\n"),
     Profile("LeCroy", r"LECROY.*,Waveform\nSegments,.*\n.*\n(?:#.*\n)+(?P<names>Time,.+)\n", time_unit="s"),
+    Profile(
+        "Graphtec GL",
+        r"(?P<names>.+,[mu]s,.+)\nNO\.,(?:Date,)?Time,(?P<units>[mu]s(?:,(?!A[A-Z]*\d)[^,\n]*)*).*\n",
+        renamed=r"(?P<channel>CH\d+),(?!CH ?\d+,)(?P<name>[^,\n]+),",
+    ),
     Profile("Campbell Scientific TOA5", r"TOA5,.*\n(?P<names>.+)\n(?P<units>TS,.*)\n(?:,.*\n)?"),
 )

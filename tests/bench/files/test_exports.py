@@ -232,3 +232,29 @@ def test_calibration_labels_in_a_column_of_their_own(load, settings, first, rest
 
 def test_a_group_named_on_its_first_row_only_is_no_calibration_row(load):
     assert len(load("Design,Load,Tilt\nUnit,kN,deg\nold,9,1\n" + ",5,1\n" * 9).pick("Load")) == 10
+
+
+GRAPHTEC = """Vendor,GRAPHTEC Corporation
+Model,GL820
+AMP Settings
+CH,Signal name,Input,Range,Filter,Span
+CH1, "Torque",DC,10V,Off,10,-10,Nm
+CH2, " CH 2",TEMP,TC_K,5,70,20,degC
+Data
+Number,Date&Time,ms,CH1,CH2,Alarm1-10,AlarmOut
+NO.,Time,ms,"Nm","degC",A1234567890,A1234
+"""
+
+
+@pytest.mark.parametrize(("lost", "rate"), [(None, 5), (30, None)])
+@pytest.mark.parametrize("number", ["{:+.2f}", "+{:7.2f}"])
+def test_graphtec(load, lost, rate, number):
+    rows = (
+        f"{n + 1},2026/01/01 10:00:{(n + 2) // 5:02},{(n + 2) % 5 * 200},{number.format(value)},+20.5,L,L\n"
+        for n, value in enumerate(VALUES)
+        if n != lost
+    )
+    table = load(GRAPHTEC + "".join(rows))
+    torque = table.pick("Torque")
+    assert (torque.unit, torque.rate_hz, torque.values[:30].tolist()) == ("Nm", rate, VALUES[:30])
+    assert (table.pick("CH2").unit, bool(table.warnings)) == ("degC", bool(lost))
