@@ -9,6 +9,8 @@ _BRACKETED = re.compile(r"(.*?)[\s,]*(?:\[(.*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{(
 _SEPARATED = re.compile(r"(.+?)(?:,\s*|\s+/\s*|\s+in\s+|\s*/)(.+)", re.DOTALL)
 _ALSO_WORDS = frozenset(["in", "min", "rev", "strain", "turn", "turns", "day", "second", "bar", "us", "gs"])
 _FACTOR = re.compile(r"(?<![^\W_])(?<!\d )[xх] ?10+\b|(?<!\d)[×*·] ?10|\b10(?:\^|[⁻²³⁴⁵⁶])|\b1[eE][-+]?\d\b")
+_R_NAME = re.compile(r"(.*?[^.])\.\.(\w+(?:\.\w+)?)\.?|(\w{3,})\.(\w+(?:\.\w+)?)\.")
+_TORQUE = re.compile("torq|moment|момент", re.IGNORECASE)
 _NO_UNIT = ("", "-", "–", "—", "1", "none", "n/a")
 
 
@@ -35,7 +37,19 @@ def split_heading(heading: str) -> tuple[str, str | None]:
         stem, _, force = name.rpartition(" ")
         both = stem and force in ("N", "kN", "kgf", "lbf", "lb", "in", "ft", "Н", "кгс")
         return (stem, f"{force} {last}") if both else (name, last)
-    return text, suffix_unit(text)
+    return _split_r_name(text) or (text, suffix_unit(text))
+
+
+def _split_r_name(text: str) -> tuple[str, str] | None:
+    """R's `make.names` turns every sign into a dot, so `N.m` may be `N/m` unless it names a torque."""
+    if " " in text or not (match := _R_NAME.fullmatch(text)):
+        return None
+    name, unit = match[1] or match[3], (match[2] or match[4]).replace(".", "*")
+    if not units.known(unit) or (match[3] and (units.known(name) or unit.lower() in _ALSO_WORDS)):
+        return None
+    return (
+        (name, unit) if "*" not in unit or (_TORQUE.search(name) and units.compatible(unit, "N*m")) else None
+    )
 
 
 def has_factor(heading: str) -> bool:

@@ -258,3 +258,22 @@ def test_graphtec(load, lost, rate, number):
     torque = table.pick("Torque")
     assert (torque.unit, torque.rate_hz, torque.values[:30].tolist()) == ("Nm", rate, VALUES[:30])
     assert (table.pick("CH2").unit, bool(table.warnings)) == ("degC", bool(lost))
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [
+        ("Torque..N.m.", "N*m"),
+        ("Torque.lbf.in.", "lbf*in"),
+        ("Shaft.angle..deg.", "deg"),
+        ("Force..kN", "kN"),
+        ("Stiffness..N.m.", None),
+        ("Stiffness.N.m.", None),
+        ("Speed..m.s.", None),
+        ("Travel...m.", None),
+        ("Load.min.", None),
+    ],
+)
+def test_names_that_r_made_give_a_unit_only_where_it_is_certain(load, heading, unit):
+    signal = load(export(f'"Time..s.","{heading}"\n', "{t},{v}")).pick(heading)
+    assert (signal.unit, signal.rate_hz) == (unit, 1000)
