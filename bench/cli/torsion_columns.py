@@ -15,13 +15,15 @@ _ANGLE = re.compile(r"ang[lou]|ángulo|twist|rotat|winkel|угол|кут|kąt|�
 _NOT_ANGLE = re.compile(
     r"strain|epsilon|gamma|temp|speed|rate|veloc|phase|деформ|темп|скорост", re.IGNORECASE
 )
+_SCALE = re.compile(r"\s*([-+−]?[.,]?\d[^/]*)/\s*\(?\s*([\d.,]*)\s*(.+?)\)?\s*")
+_EXAMPLE_SCALES = {"N*m": "100 N*m", "N": "500 N", "deg": "36 deg"}
 
 
 def find_torque(table: Table, choice: str | None, unit: str | None, arm_m: float | None) -> Signal:
     """In N·m. With an arm, the column is a force."""
     wanted = "N" if arm_m else "N*m"
     signal = table.pick(choice, option="--torque") if choice else _only_torque(table, wanted)
-    given = unit or signal.unit
+    signal, given = _scaled(signal, unit, wanted, "--torque-unit")
     if not arm_m and units.compatible(given, "N") and not units.compatible(given, "N*m"):
         raise InputError(f'{signal.name!r} is a force, in {given}. Give its lever arm, as --arm "130 mm".')
     if arm_m and units.compatible(given, "N*m"):
@@ -53,7 +55,7 @@ def find_angle(
             warnings.append(
                 f"The angle is {signal.name!r}; --angle can choose another: {_listed(table, others)}."
             )
-    return _converted(signal, unit or signal.unit, "deg", "--angle-unit")
+    return _converted(*_scaled(signal, unit, "deg", "--angle-unit"), "deg", "--angle-unit")
 
 
 def _only_torque(table: Table, wanted: str) -> Signal:
@@ -90,13 +92,35 @@ def _could_be_angle(signal: Signal) -> bool:
     return _named_as_angle(signal)
 
 
+def _scaled(signal: Signal, unit: str | None, wanted: str, option: str) -> tuple[Signal, str | None]:
+    """The signal and its unit, after a transducer's scale such as `100 N*m/V` or `500 N*m/10 V`."""
+    if not (scale := _SCALE.fullmatch(unit or "")):
+        return signal, unit or signal.unit
+    own = signal.unit if signal.unit and units.known(signal.unit) else scale[3]
+    try:
+        output, per = units.parse(scale[1], wanted), units.parse(f"{scale[2] or 1} {scale[3]}", own)
+    except InputError as error:
+        raise InputError(
+            f"{option} {unit!r} is no scale from {own} to {units.pretty(wanted)}. {error}"
+        ) from None
+    if not (output and per and units.known(own)):
+        raise InputError(
+            f'{option} {unit!r} is no usable scale. Write it like "{_EXAMPLE_SCALES[wanted]}/V".'
+        )
+    return replace(signal, samples=signal.values * (output / per), unit=wanted), wanted
+
+
 def _converted(signal: Signal, given: str | None, wanted: str, option: str) -> Signal:
     if not given:
         raise InputError(f'The file gives no unit for {signal.name!r}. Give it, as {option} "{wanted}".')
     if not units.compatible(given, wanted):
+        outputs = (per for per in ("V", "mA", "(mV/V)") if units.compatible(signal.unit, per.strip("()")))
+        advice = f"give the right unit with {option}"
+        if per := next(outputs, None):
+            advice = f'give the transducer\'s scale, as {option} "{_EXAMPLE_SCALES[wanted]}/{per}"'
         raise InputError(
             f"{signal.name!r} is in {given!r}, which does not convert to {units.pretty(wanted)}. Choose a "
-            f"column with {option.removesuffix('-unit')}, or give the right unit with {option}."
+            f"column with {option.removesuffix('-unit')}, or {advice}."
         )
     return replace(signal, samples=units.convert(signal.values, given, wanted), unit=wanted)
 
