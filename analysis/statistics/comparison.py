@@ -194,13 +194,16 @@ def _sentence(a: Side, b: Side, question: Question, results: dict[str, Any]) -> 
 
 def _alone(side: Side, group: dict[str, Any], question: Question) -> str:
     name, n = side.sample.name, len(side.sample)
-    if side.normal is None:
-        return f"{name} has a mean of {'at least ' * side.bounded}{question.amount(side.mean)} (n = {n})."
+    mean = f"{name} has a mean of {'at least ' * side.bounded}{question.amount(side.mean)}"
     method, b_basis = group["basis_method"], "no B-basis that its data support"
+    if side.normal is None and not method:
+        return f"{mean} (n = {n})."
+    if method and group["b_basis_supported"] <= 0 <= group["min"]:
+        return f"{mean}, but too few specimens or too much scatter for a B-basis (n = {n})."
     if method:
         by = "" if method == "normal" else f" by the {METHOD_NAMES.get(method, method)} method"
         b_basis = f"a B-basis of {question.amount(group['b_basis_supported'])}{by}"
-    return f"{name} has a mean of {question.amount(side.mean)} and {b_basis} (n = {n})."
+    return f"{mean} and {b_basis} (n = {n})."
 
 
 def _caveats(a: Side, b: Side, results: dict[str, Any]) -> list[str]:

@@ -76,16 +76,25 @@ def describe(sample: Sample) -> Outcome:
 
 
 def _too_little(sample: Sample, outcome: Outcome) -> None:
+    rest = "scatter, Weibull fit or basis value can be given."
     if not sample.complete:
         outcome.results["mean_at_least"] = float(sample.values.mean())
         why = f"has unbroken specimens and under {FEWEST_BROKEN} different broken ones, so no mean"
+        outcome.results["b_basis_nonparametric"] = basis.order_statistic_basis(sample.values)
+        _check_batches(sample, outcome)
+        if bound := supported_bound(sample, None, {}, outcome.results.get("batches_differ", False), 1):
+            outcome.results |= {"b_basis_supported": bound.value, "basis_method": bound.method}
+        if outcome.results["b_basis_nonparametric"] is not None:
+            rest = "scatter or Weibull fit can be given. Its B-basis takes them as broken where they stopped."
+        else:
+            rest += " A nonparametric B-basis takes 29 specimens."
     elif len(sample) == 1:
         outcome.results["mean"] = sample.points[0].value
         why = "has one specimen, so no interval"
     else:
         outcome.results |= {"mean": sample.points[0].value, "sd": 0.0}
         why = "has the same value throughout (is it rounded?), so no interval"
-    outcome.warnings.append(f"{sample.name} {why}, scatter, Weibull fit or basis value can be given.")
+    outcome.warnings.append(f"{sample.name} {why}, {rest}")
 
 
 def _normal_results(normal: Normal) -> dict[str, Any]:
@@ -214,12 +223,13 @@ def against(sample: Sample, normal: Normal | None, limit: float, side: int) -> d
     if normal or sample.complete:
         margin = side * ((normal.mean if normal else float(sample.values.mean())) - limit)
         results |= {"margin": margin, "margin_percent": 100 * margin / abs(limit) if limit else None}
-    if normal:
-        cpk, broken = results["margin"] / (3 * normal.sd), len(sample.broken)
-        levels = _fit_significance(sample, fit_weibull(sample))
+    if normal or not sample.complete:
+        levels = _fit_significance(sample, fit_weibull(sample)) if normal else {}
         if bound := supported_bound(sample, normal, levels, bool(_batches_differ(sample)), side):
             reserve = side * (bound.value - limit)
             results |= {"basis_margin": reserve, "basis_method": bound.method, "demonstrated": reserve >= 0}
+    if normal:
+        cpk, broken = results["margin"] / (3 * normal.sd), len(sample.broken)
         results |= {
             "cpk": cpk,
             "cpk_low": _lowest_cpk(cpk, broken),

@@ -76,6 +76,14 @@ def _requirement_cells(check: Results | None) -> dict[str, str]:
         cells[f"Cpk to {number(check['limit'])}"] = f"{check['cpk']:.2f} (at least {check['cpk_low']:.2f})"
     if need := check["specimens_to_demonstrate"]:
         shown = f"not yet: it takes about {need} specimens in all"
+    elif check["basis_method"] is None and check["cpk"] is None:
+        shown = "not shown: no B-basis can be computed"
+    elif (
+        check["basis_method"] == "nonparametric"
+        and check["standing"] == "undecided"
+        and not check["demonstrated"]
+    ):
+        shown = "not shown: specimens were stopped short of it"
     else:
         shown = "yes" if check["demonstrated"] else "no"
     if (method := check["basis_method"]) not in (None, "normal"):

@@ -93,3 +93,18 @@ def test_no_limit_is_demonstrated_that_a_tenth_failed(weak, strong, level, unbro
     values = np.append(normal(weak, 50, 3), np.full(min(strong, 9 * weak), level))
     sample = Sample.of(values, unbroken & (values == level))
     assert not group(sample, at_least=60)["requirement"]["demonstrated"]
+
+
+@pytest.mark.parametrize(
+    ("broken", "unbroken", "bound"), [([], 29, 500), ([], 28, None), ([200], 29, 200), ([200], 45, 500)]
+)
+def test_unbroken_specimens_give_a_nonparametric_basis_without_a_fit(broken, unbroken, bound):
+    sample = stopped_at(np.array(broken + [900] * unbroken), 500)
+    found = group(sample, at_least=315)
+    assert (found["b_basis_supported"], found["requirement"]["demonstrated"]) == (bound, bound == 500)
+    assert not group(sample, at_most=600)["requirement"]["demonstrated"]
+
+
+def test_the_headline_gives_no_negative_strength():
+    assert "too few specimens or too much scatter" in compare(Sample.of([200, 300, 400])).reason
+    assert "a B-basis of -" in compare(Sample.of([-10, 0, 20])).reason

@@ -231,3 +231,19 @@ def test_a_b_basis_that_does_not_fit_clears_nothing_in_text_or_report(cli, table
     assert "a B-basis of 120 by the nonparametric method" in shown
     for text in (shown, report.read_text(encoding="utf-8")):
         assert "13 failing" in text and "(does not fit)" in text and "no (nonparametric)" in text
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        (">500\n" * 30, "yes (nonparametric)"),
+        (">500\n" * 28, "no B-basis can be computed"),
+        (">200\n" * 30, "stopped short"),
+    ],
+)
+def test_a_group_in_which_nothing_broke(cli, table, rows, said):
+    text = "design,t\n" + rows.replace(">", "a,>")
+    assert (
+        said
+        in cli("compare", "a", *table(text), "--value", "t", "--by", "design", "--requirement", "315").out
+    )
