@@ -30,7 +30,14 @@ _ABORTED = _any_of("abort|interrupted|invalid|stopped by|прерван", r"(fau
 """A note such as `void at the root` or `faulty print` tells of the specimen, not of the test."""
 _SUBJECT = re.compile(r"^(the )?(test|run|specimen|sample|part) (was )?", re.IGNORECASE)
 _BROKE = _any_of(r"\b(broke|fractured)\b")
-_STATUS = _any_of("status|outcome|result|state|notes?|remarks?|comments?", "статус|результат|примечани[ея]")
+_STATUS = _any_of("status|outcome|result|state", "статус|результат")
+_NOTES = _any_of("notes?|remarks?|comments?", "примечани[ея]")
+_ENDED = _any_of(r"\b(broke|break|fractur|fail|ruptur|shear|snap|crack|complete|valid|bruch|разруш|слома)")
+_DOUBTFUL = _any_of(
+    r"\b(dnf|dnb|nb|stopped|limit|capacity|maxed|unbroken|survived|run.?out|останов\w*|предел\w*)\b",
+    r"(\bno|\bnot|n.t|\bnever|\bwithout|\bkein|\bне|\bбез)\W+(\w+ )?(br[eou]|fail|fract|разруш|слома)",
+)
+"""Words that suggest a test which ended before the specimen broke."""
 _LABEL = _any_of(r"(sample|specimen|serial|part)([ _-]?(id|no\.?|name|number))?", "id", "образец")
 _BATCH = _any_of("batch", "lot", "партия")
 _FACTOR = _any_of("material|geometr|shape|fillet", "материал|геометр|форма")
@@ -163,6 +170,7 @@ class _Rows:
         self._label = self._column(None, "", _LABEL)
         self._batch = self._column(layout.batch, "--batch", _BATCH)
         self._status = [_cells(table, c) for c in self._others if _STATUS.fullmatch(c.name)]
+        self._notes = [_cells(table, c) for c in self._others if _NOTES.fullmatch(c.name)]
         self._flags = self._column(layout.censored, "--censored", _UNBROKEN, _BROKEN)
         named = [table.column(name, "--factor") for name in layout.factors]
         factors = [*named, *(column for column in self._others if _DESIGN.search(column.name))]
@@ -180,9 +188,10 @@ class _Rows:
 
     def group(self, name: str, rows: Sequence[int]) -> Group:
         points = []
+        unclear: dict[str, list[str]] = {}
         for row in rows:
             label, cell = self._label_of(row), _at(self.cells, row)
-            notes = (_at(cells, row) for cells in (*self._status, self._flags[1]))
+            notes = (_at(cells, row) for cells in (*self._status, *self._notes, self._flags[1]))
             said = [cell, *(_SUBJECT.sub("", note) for note in notes)]
             if aborted := next(filter(_ABORTED.match, said), None):
                 self._selection.leave_out(name, label, aborted)
@@ -192,11 +201,33 @@ class _Rows:
                 bound = _AT_LEAST.fullmatch(cell)
                 value = self._number(bound[1] or bound[2] if bound else cell, label)
                 censored = bool(bound) or any(map(_says_unbroken, said)) or self._flagged(row, label)
+                if not censored and (word := self._unclear(row)):
+                    unclear.setdefault(word, []).append(label)
                 factors = {factor: _at(cells, row) for factor, cells in self._factors.items()}
                 points.append(Point(value, censored, label, _folded(_at(self._batch[1], row)), factors))
         if not points:
             raise InputError(self._selection.why_empty(name))
+        if unclear:
+            listed = [
+                f"{w!r} ({at[0]}{f' and {len(at) - 1} more' * (len(at) > 1)})" for w, at in unclear.items()
+            ]
+            self._selection.warnings.append(
+                f"{name}: counted as broken, although the status does not say so: {', '.join(listed[:5])}"
+                f"{' and others' * (len(listed) > 5)}. Write 'broken', 'unbroken' or 'aborted'."
+            )
         return Group(Sample(name, points))
+
+    def _unclear(self, row: int) -> str:
+        """A status that does not say whether it broke. Notes are free text, so only a hint counts there."""
+        if _at(self._flags[1], row):
+            return ""
+        status = [_at(cells, row) for cells in self._status]
+        words = [s for s in status if s in ("0", "1") or numbers.kind(s) is numbers.Kind.WORD]
+        notes = [_at(cells, row) for cells in self._notes]
+        hints = [note for note in words + notes if _DOUBTFUL.search(note) and not _BROKE.search(note)]
+        if not hints and any(_ENDED.search(word) and not _DOUBTFUL.search(word) for word in words):
+            return ""
+        return next(iter(hints + words), "")
 
     def _label_of(self, row: int) -> str:
         label = _at(self._label[1], row)

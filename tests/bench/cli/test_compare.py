@@ -247,3 +247,23 @@ def test_a_group_in_which_nothing_broke(cli, table, rows, said):
         said
         in cli("compare", "a", *table(text), "--value", "t", "--by", "design", "--requirement", "315").out
     )
+
+
+@pytest.mark.parametrize(
+    ("heading", "word", "warned"),
+    [
+        ("status", "DNF", True),
+        ("status", "stopped at limit", True),
+        ("result", "held", True),
+        ("status", "hub not broken", True),
+        ("notes", "stopped at limit", True),
+        ("status", "tooth broke", False),
+        ("status", "unbroken", False),
+        ("notes", "blue filament", False),
+    ],
+)
+def test_a_status_that_does_not_say_whether_it_broke(cli, table, heading, word, warned):
+    found = cli(
+        "compare", *table(f"t,{heading}\n430,\n450,\n470,\n500,{word}\n"), "--value", "t", "--json"
+    ).json
+    assert any(f"{word!r} (data row 4)" in warning for warning in found["warnings"]) == warned
