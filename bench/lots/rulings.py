@@ -13,7 +13,7 @@ def set_validity(store: Path, lot: Lot, run: str, *, valid: bool, by: str, note:
     """In this lot only, and also of a run whose folder is damaged or gone, or of a damaged log entry."""
     state = tally(store, lot)
     samples = {trial.run.run_id: trial.run.sample for trial in state.trials}
-    found = [run_id for run_id, sample in samples.items() if sample == run]
+    found = [run] if run in samples else [run_id for run_id, sample in samples.items() if sample == run]
     found = found or [name for name in (*samples, *sorted(state.log.damaged)) if run and run in name]
     if not found:
         raise InputError(f"The lot {lot.name} has no run {run!r}. See `rigbench lot show`.")

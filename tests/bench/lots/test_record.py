@@ -14,7 +14,7 @@ from bench.lots import lot as lots
 from bench.lots.criteria import Criteria
 from bench.lots.merge import merge_lots
 from bench.lots.rulings import set_validity
-from bench.lots.tally import history, refresh, tally_of
+from bench.lots.tally import history, refresh, tally, tally_of
 from bench.store import disk
 from bench.store.folder import RunFolder
 from bench.store.store import Store
@@ -218,6 +218,14 @@ def test_the_run_to_invalidate_must_be_named_clearly(delivery, name, words):
     lot.runs("a:fail a:fail")
     with pytest.raises(InputError, match=words):
         set_validity(lot.store, lot.lot, name, valid=False, **SIGNED)
+
+
+def test_a_whole_run_id_names_that_run_even_if_a_piece_is_called_the_same(delivery):
+    lot = delivery()
+    failed = lot.run("a", "fail")
+    lot.run(failed.run_id, "pass", minute=5)
+    set_validity(lot.store, lot.lot, failed.run_id, valid=False, **SIGNED)
+    assert (tally(lot.store, lot.lot).failed, tally(lot.store, lot.lot).passed) == (0, 1)
 
 
 @pytest.mark.parametrize("name", ["signals.tdms", "folder"])
