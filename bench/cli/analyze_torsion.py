@@ -83,7 +83,7 @@ command = analysis_command(
     analyse,
     click.option("--torque", metavar="CH", help="The torque's name or column number."),
     click.option("--angle", metavar="CH", help="The angle's, or none."),
-    click.option("--torque-unit", metavar="U", help="If the file gives none, or a wrong one."),
+    click.option("--torque-unit", metavar="U", help='If the file gives none; or a scale, as "100 N*m/V".'),
     click.option("--angle-unit", metavar="U", help="Likewise."),
     quantity_option("--arm", unit="m", help="The lever arm, if the file holds a force."),
     quantity_option("--wind-up", unit="deg/(N*m)", least=0, help="The machine's own twist, to take off."),
