@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.signals import Array
 from analysis.torsion import filters
+from analysis.torsion.events import DAMAGE
 from analysis.torsion.summary import Detail
 from analysis.uncertainty import Budget
 
@@ -37,7 +38,7 @@ class Hold:
 
 def find_cycles(detail: Detail, low_nm: float, high_nm: float, most: int) -> list[Cycle]:
     """The first rises and falls of the intact specimen, whether or not they reach `high_nm` and `low_nm`."""
-    level = detail.curve.level[: detail.end + 1]
+    level = detail.curve.level[: _intact_to(detail) + 1]
     reversal = max(_REVERSAL * (high_nm - low_nm), detail.curve.ripple_nm)
     cycles: list[Cycle] = []
     first, inverted = 0, -level
@@ -51,6 +52,17 @@ def find_cycles(detail: Detail, low_nm: float, high_nm: float, most: int) -> lis
         cycles.append(Cycle(first, last, float(level[rising:falling].max()), float(down.min())))
         first = last
     return cycles
+
+
+def _intact_to(detail: Detail) -> int:
+    """The softening that leads up to a separation is no unloading."""
+    if (failure := detail.history.failure) is None:
+        return detail.end
+    end = failure.onset
+    for event in reversed(detail.history.events):
+        if event.kind in DAMAGE and event.first < end <= event.last:
+            end = event.first
+    return end
 
 
 def _turn(signed: Array, start: int, reversal: float) -> int:

@@ -81,6 +81,15 @@ def test_a_break_in_the_hold_fails_although_the_torque_was_reached(noticed):
     assert run.under(**PROOF, required_torque_nm=150).verdict == "fail"
 
 
+@pytest.mark.parametrize("to_failure", [True, False])
+def test_softening_before_a_break_is_not_the_unloading_of_a_cycle(to_failure):
+    run = Run(path((0, 0), (10, 100), (8, 70), (10, 99.5), (20, 68), (20.01, 0, 1), (21, 0)))
+    cycles = {"torque_nm": 100, "low_torque_nm": 70, "count": 2}
+    outcome = run.under(cycles=cycles, to_failure=to_failure, required_torque_nm=95)
+    assert outcome.verdict == "fail"
+    assert "broke in cycle 2 of" in outcome.reason
+
+
 def test_cycles_give_their_loops():
     loop = [(10, 100), (8, 20), (0, 0)]
     notes = [{"kind": "cycle", "number": n + 1, "began_s": 6 * n, "t_s": 6 * n + 6} for n in range(2)]

@@ -38,7 +38,7 @@ def outcome_of(strength=300.0, broke_s=None, hidden_break=None, gaps=()):
         gaps=Gaps(np.array(gaps), None, None, None),
         finding=lambda: "broke",
     )
-    return Outcome(detail=detail)
+    return Outcome({"broken": broke_s is not None}, detail=detail)
 
 
 @pytest.mark.parametrize(
