@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from analysis.signals import Array
+from analysis.torsion.losses import STEEP
 from analysis.torsion.recovery import MAX_SLIP, PROMPT, SAME_TORQUE, SIMILAR_SLOPE
 from protocols.conditions import RunningMedian
 from protocols.torsion.recipe import Torsion
@@ -20,6 +21,8 @@ _STEP, _RISE = 0.1, 0.1
 """The share of the load that makes a step, and that over which a rise's slope is measured."""
 _GRACE = 0.5
 """Of the twist that a step's torque stands for: the grips may slide this far before the load must rise."""
+_MAX_HARDENING = 0.3
+"""Of the elastic slope. A late rise that is steeper is no plastic flow."""
 
 
 class BreakWatch:
@@ -34,6 +37,10 @@ class BreakWatch:
         """Torque and angle, each time that the peak has grown by 1 %."""
         self._lost_from_nm: float | None = None
         """The peak, from when `break_fraction` of it is lost until it is passed."""
+        self._crest_deg = self._lost_deg = angle_deg
+        """Where the peak was last carried, and where `break_fraction` of it was lost."""
+        self._low_nm = 0.0
+        """The lowest torque since that loss."""
         self._step: tuple[float, float] | None = None
         """The lowest torque after a step from the peak, and the angle there."""
         self._trail: deque[tuple[float, float]] = deque(maxlen=3000)
@@ -54,10 +61,24 @@ class BreakWatch:
         if lost >= max(recipe.break_fraction, MAX_SLIP if recipe.ride_through else 0):
             return True
         from_nm = self._step_from(level)
+        if level[-1] >= (1 - SAME_TORQUE) * self._peak_nm:
+            self._crest_deg = self._angle_deg
         if self._lost_from_nm is None and lost >= recipe.break_fraction:
-            self._lost_from_nm = self._peak_nm
-            self._trail.clear()
+            self._begin_loss(float(level[-1]))
         return self._has_failed(float(level[-1]), from_nm)
+
+    def _begin_loss(self, torque_nm: float) -> None:
+        """A slow drive draws a step out in time, so the angle tells of one too.
+
+        Only a twist to failure follows softening. In any other test each loss must be made up like a slip.
+        """
+        peak_nm = self._lost_from_nm = self._peak_nm
+        self._lost_deg, self._low_nm = self._angle_deg, torque_nm
+        self._trail.clear()
+        elastic_deg = ((1 - SAME_TORQUE) * peak_nm - torque_nm) * self._compliance(peak_nm)
+        steep = STEEP * (self._angle_deg - self._crest_deg) < elastic_deg
+        if self._step is None and (steep or not self._recipe.to_failure):
+            self._step = torque_nm, self._angle_deg
 
     def _step_from(self, level: Array) -> float | None:
         """The torque at which a step began that goes on in these samples."""
@@ -83,6 +104,7 @@ class BreakWatch:
             self._lost_from_nm = self._step = None
             return False
         self._trail.append((torque_nm, self._angle_deg))
+        self._low_nm = min(self._low_nm, torque_nm)
         compliance = self._compliance(peak_nm)
         return self._jaws_meet(peak_nm, compliance) or self._lags(torque_nm, peak_nm, compliance)
 
@@ -93,10 +115,13 @@ class BreakWatch:
         return float(np.ptp(np.interp(ends, torques, angles)) / max(np.ptp(ends), 1e-12))
 
     def _jaws_meet(self, peak_nm: float, compliance: float) -> bool:
+        """Whether the load rises too steeply for the specimen or, too late for a slip, for its hardening."""
         torque_nm, angle_deg = self._trail[-1]
         for before_nm, before_deg in reversed(self._trail):
             if before_nm <= torque_nm - _RISE * peak_nm:
-                return SIMILAR_SLOPE * (angle_deg - before_deg) < (torque_nm - before_nm) * compliance
+                late = before_deg - self._lost_deg > PROMPT * (peak_nm - self._low_nm) * compliance
+                slope = _MAX_HARDENING if late and not (self._step or self._recipe.bar) else SIMILAR_SLOPE
+                return slope * (angle_deg - before_deg) < (torque_nm - before_nm) * compliance
         return False
 
     def _lags(self, torque_nm: float, peak_nm: float, compliance: float) -> bool:

@@ -43,7 +43,9 @@ def stop_of(*corners, **options):
         pytest.param([(10, 200), (10.01, 140), (30, 140)], 11.5, id="the load stays away"),
         pytest.param([(10, 200), (10.01, 140), (11, 140), (13, 490)], 11.1, id="jaws after a step"),
         pytest.param([(10, 200), (20, 140), (25, 140), (27, 490)], 25.1, id="jaws after softening"),
+        pytest.param([(10, 200), (20, 140), (25, 140), (45, 490)], 26.8, id="soft jaws after softening"),
         pytest.param([(10, 200), (20, 140), (60, 140)], None, id="a yield"),
+        pytest.param([(10, 200), (20, 140), (25, 140), (90, 260)], None, id="a yield that hardens"),
         pytest.param([(10, 200), (20, 140), (20.01, 110), (30, 110)], 20, id="softening, then a step"),
         pytest.param([(10, 200), (30, 0)], 20, id="tearing"),
         pytest.param([(10, 200), (10.01, 165), (30, 165)], None, id="less than break_fraction"),
@@ -52,6 +54,18 @@ def stop_of(*corners, **options):
 )
 def test_where_the_drive_stops(corners, stop_deg, direction):
     assert stop_of(*corners, direction=direction) == (stop_deg and approx(stop_deg + 0.2, abs=0.2))
+
+
+@pytest.mark.parametrize("rpm", [0.1, 0.3, 1])
+def test_a_step_is_one_at_any_speed(rpm):
+    assert stop_of((10, 200), (10.5, 120), (20, 120), rpm=rpm, rate_hz=200) == approx(12.3, abs=0.4)
+    assert stop_of((5, 100), (5.3, 65), (15, 260), rpm=rpm, rate_hz=200) is None
+
+
+@pytest.mark.parametrize("rest", [[(90, 140)], [(25, 140), (90, 260)]])
+def test_a_test_that_should_spare_the_specimen_ends_when_it_has_yielded(rest):
+    assert stop_of((10, 200), (16, 140), *rest, to_failure=False) == approx(15.5, abs=0.5)
+    assert stop_of((5, 100), (5.01, 70), (15, 270), to_failure=False) is None
 
 
 def test_without_riding_through_any_loss_of_break_fraction_stops():
