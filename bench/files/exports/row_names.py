@@ -61,10 +61,18 @@ def _could_be_row_names(heading: Row, data: Sequence[Row], delimiter: str, *, qu
     second = [row[1] for row in data]
     counts = labels == [str(n + 1) for n in range(len(labels))]
     if is_time_name(units.split(split_heading(heading[0])[0])[0]):
-        return all(label.isdecimal() for label in labels) and _rise(labels) and _rise(second)
+        return _are_row_numbers(labels) and _rise(second)
     if _NAMES_ROWS.fullmatch(heading[0]):
         return counts and len(set(second)) == len(second) and (second == labels or _are_words(second))
     return counts or (_are_words(labels) and all(kind(row[-1]) in (*NUMERIC, Kind.MISSING) for row in data))
+
+
+def _are_row_numbers(labels: Sequence[str]) -> bool:
+    """And not a clock's whole seconds or milliseconds. A subset keeps the first row, or some neighbours."""
+    if not (all(label.isdecimal() and len(label) < 10 for label in labels) and _rise(labels)):
+        return False
+    numbers = [int(label) for label in labels]
+    return numbers[0] == 1 or (numbers[0] > 0 and any(high - low == 1 for low, high in pairwise(numbers)))
 
 
 def _are_words(cells: Sequence[str]) -> bool:

@@ -207,6 +207,12 @@ def test_one_heading_too_few(load, text):
     assert load(text).pick("Load").values.tolist() == [5.5, 6.5, 7.5]
 
 
+@pytest.mark.parametrize("times", [(0, 1, 2), (100, 200, 300), (1003, 1104, 1204)])
+def test_whole_numbered_times_are_no_row_names(load, times):
+    rows = (f"{time}\t{n + 0.5}\t{n + 5.5}\t23.1\n" for n, time in enumerate(times))
+    assert load("Time\tTilt\tLoad\n" + "".join(rows)).pick("Load").values.tolist() == [5.5, 6.5, 7.5]
+
+
 LINES = sorted({line for text, *_ in EXPORTS.values() for line in text.splitlines()[:8]})
 
 
