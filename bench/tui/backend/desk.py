@@ -21,6 +21,7 @@ from bench.lots.lot import issuer
 from bench.lots.tally import Tally, tally_of
 from bench.reports.results import result_rows
 from bench.simulator import SIM, specimens
+from bench.store import reviews
 from bench.store.store import Filter, Store
 from bench.tui.backend import form as forms
 from bench.tui.backend import recipes
@@ -231,7 +232,8 @@ class Desk:
         chosen = Filter(**which)
         runs = self._store.list(chosen, MOST_ROWS)
         rows = [
-            {**{key: run[key] for key in _LISTED}, "result": _main_result(run)} for run in map(_typed, runs)
+            {**{key: run[key] for key in _LISTED}, "result": _main_result(run), "mark": reviews.mark(run)}
+            for run in map(_typed, runs)
         ]
         return {"runs": rows, "count": self._store.count(chosen), "warnings": self._store.warnings}
 

@@ -140,10 +140,11 @@ def _cells(run: Json) -> list[Text]:
         return made
 
     word = outcome(run)
+    mark = Text(f" {run['mark']}" if run["mark"] else "", "bold yellow")
     return [
         cell(_local(run["started"]), 16),
         cell(run["sample"], 24),
-        cell("~" * run["simulated"] + word, 13, _STYLES.get(word, "bold yellow")),
+        cell("~" * run["simulated"] + word, 13, _STYLES.get(word, "bold yellow")) + mark,
         cell(run["result"], 22),
         cell(", ".join(filter(None, (run["group"], run["lot"]))), 24),
         cell(run["recipe"], 24),

@@ -113,6 +113,7 @@ VIEW = {
     "notes": [],
     "warnings": [],
     "rows": [["Failure torque", "240.0 ± 1.2 N·m"], ["Angle at failure", "18.30 ± 0.11°"]],
+    "mark": "",
     "result": "240.0 ± 1.2 N·m",
     "tally": {"name": "L7", "decision": "reject", "reason": "1 of 6 inspected, 1 failed, 0 allowed."},
     "next_sample": "A-002",

@@ -62,6 +62,23 @@ def test_a_run_from_the_history_is_reviewed_and_the_review_withdrawn(link, desk,
     ]
 
 
+def test_the_history_marks_doubtful_and_reviewed_runs(link, desk, cli, tmp_path):
+    store = "--store", tmp_path / "runs"
+    cli("runs", "review", "A", "--failure", 1, "--note", "A tooth", "--by", "Q", *store)
+    cli("import", "torsion", curves.doubtful(tmp_path / "B.csv"), "--required", 350, *store)
+
+    async def ask(what, **about):
+        return desk.history(**about) if what == "history" else await ScriptedLink.ask(link, what, **about)
+
+    async def shift(operator):
+        await operator.see("fits the rig")
+        await operator.press("f4")
+        await operator.see("FAIL REVIEWED", "INCONCLUSIVE DOUBTFUL")
+
+    link.ask = ask
+    work(link, shift)
+
+
 def test_a_damaged_or_very_long_run_has_its_verdict_but_no_curve(desk, monkeypatch):
     assert [mark["number"] for mark in desk.run("A")["curve"]["marks"]] == [2, 1]
     with monkeypatch.context() as patch:
