@@ -92,7 +92,9 @@ class Twister:
         return "torque"
 
     def _new_break_watch(self) -> BreakWatch:
-        return BreakWatch(self._recipe, self._rate_hz, self.angle_deg)
+        return BreakWatch(
+            self._recipe, self._rate_hz, self._station.channels["angle"].rate_hz, self.angle_deg
+        )
 
     def _trend(self) -> tuple[float, float]:
         """The torque and its rate in N·m/s, from medians so that a spike moves neither."""

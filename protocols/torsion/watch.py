@@ -23,13 +23,33 @@ _GRACE = 0.5
 """Of the twist that a step's torque stands for: the grips may slide this far before the load must rise."""
 _MAX_HARDENING = 0.3
 """Of the elastic slope. A late rise that is steeper is no plastic flow."""
+_MAX_SKEW_S = 0.5
+
+
+class AngleAtTorque:
+    """The angle at the newest torque sample, by counting both. On a busy PC either can arrive well before."""
+
+    def __init__(self, torque_hz: float, angle_hz: float, angle_deg: float) -> None:
+        self._ratio, self._reach = angle_hz / torque_hz, max(round(_MAX_SKEW_S * angle_hz), 1)
+        self._angles, self._ahead = np.array([angle_deg]), 0.0
+
+    def __call__(self, torque_count: int, angles: Array) -> float:
+        self._ahead = float(
+            np.clip(self._ahead + torque_count * self._ratio - len(angles), -self._reach, self._reach)
+        )
+        recent = self._angles = np.append(self._angles, angles[np.isfinite(angles)])[-self._reach - 1 :]
+        if self._ahead <= 0:
+            return float(np.interp(len(recent) - 1 + self._ahead, np.arange(len(recent)), recent))
+        back = min(len(recent) - 1, self._reach // 2 + 1)
+        return float(recent[-1] + self._ahead * (recent[-1] - recent[-1 - back]) / max(back, 1))
 
 
 class BreakWatch:
     """A `Condition` that is met when the specimen has failed and more twist would show nothing new."""
 
-    def __init__(self, recipe: Torsion, rate_hz: float, angle_deg: float) -> None:
+    def __init__(self, recipe: Torsion, rate_hz: float, angle_hz: float, angle_deg: float) -> None:
         self._recipe, self._angle_deg = recipe, angle_deg
+        self._angle_at = AngleAtTorque(rate_hz, angle_hz, angle_deg)
         self._width = max(round(BREAK_S * rate_hz) | 1, 3)
         self._median, self._tail = RunningMedian(self._width), np.empty(0)
         self._peak_nm = 0.0
@@ -47,8 +67,7 @@ class BreakWatch:
 
     def __call__(self, new: Mapping[str, Array]) -> bool:
         recipe = self._recipe
-        if len(angles := new["angle"][np.isfinite(new["angle"])]):
-            self._angle_deg = recipe.sign * float(angles[-1])
+        self._angle_deg = self._angle_at(len(new["torque"]), recipe.sign * new["angle"])
         if not len(level := self._median(np.abs(new["torque"]))):
             return False
         peaks = np.maximum.accumulate(np.maximum(level, self._peak_nm))

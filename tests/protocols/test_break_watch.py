@@ -14,15 +14,17 @@ from tests.analysis.torsion.records import run
 RATE_HZ, BLOCK = 1000, 20
 
 
-def watched(twist, torque, rpm=1.0, rate_hz=RATE_HZ, noise=0.0, end_deg=None, **recipe):
-    """The angle at the stop, or None; and the record up to 0.1 s later."""
+def watched(twist, torque, rpm=1.0, rate_hz=RATE_HZ, noise=0.0, end_deg=None, late=None, **recipe):
+    """The angle at the stop, or None; and the record up to 0.1 s later. `late` comes in tenfold blocks."""
     angle = np.arange(0, end_deg or twist[-1], 6 * rpm / rate_hz)
     carried = np.interp(angle, twist, torque, right=0) + np.random.default_rng(0).normal(0, noise, len(angle))
     recipe = Torsion.model_construct(**recipe)
-    watch, block = BreakWatch(recipe, rate_hz, 0.0), max(BLOCK * rate_hz // RATE_HZ, 1)
+    watch, block = BreakWatch(recipe, rate_hz, rate_hz, 0.0), max(BLOCK * rate_hz // RATE_HZ, 1)
     for start in range(0, len(angle), block):
         new = slice(start, start + block)
-        if watch({"torque": recipe.sign * carried[new], "angle": recipe.sign * angle[new]}):
+        bunched = slice(start - 9 * block, start + block) if start // block % 10 == 9 else slice(0)
+        signals = {"torque": carried, "angle": angle}
+        if watch({key: recipe.sign * each[bunched if key == late else new] for key, each in signals.items()}):
             end = start + block + rate_hz // 10
             return angle[new][-1], carried[:end], angle[:end]
     return None, carried, angle
@@ -109,3 +111,13 @@ def test_the_watch_and_the_analysis_agree_with_the_specimen(kind, seed, rpm, rat
     if stop_deg:
         assert 0 <= stop_deg - results["angle_at_failure_deg"] < 4
     assert ("slip" in [event["kind"] for event in results["events"]]) == (kind == "slip")
+
+
+@pytest.mark.parametrize("late", ["angle", "torque"])
+@pytest.mark.parametrize("at_deg", [8, 9, 10, 11])
+def test_samples_that_arrive_in_bunches_make_no_jaws_of_a_slip_and_hide_none(late, at_deg):
+    top = 20 * at_deg
+    step = (at_deg, top), (at_deg + 0.01, 0.7 * top)
+    assert stop_of(*step, (at_deg + 12, 0.7 * top + 240), rpm=3, late=late) is None
+    jaws = (at_deg + 0.5, 0.7 * top), (at_deg + 4, 0.7 * top + 350), (30, 600)
+    assert late == "torque" or stop_of(*step, *jaws, rpm=3, late=late) < at_deg + 1.6
