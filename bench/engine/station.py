@@ -65,6 +65,8 @@ class LiveStation:
 
     def offer(self, question: str) -> bool:
         given = self._confirmed("offer", question)
+        if given and (turning := self._turning):
+            given = self._confirmed("offer", f"{turning}. {question}") and not self._turning
         if not given and (objection := self._session.interlocks.objection):
             self.note("warning", text=f"{objection}, which cancels any confirmation, so nothing more moved.")
         return given

@@ -338,8 +338,9 @@ def test_an_extensometer_may_move_less_than_the_drive(clock, channel, scale, cau
     assert (stop.status, bench.warnings) == ("fault" if cause else "completed", [])
 
 
+@pytest.mark.parametrize("kind", ["confirm", "offer"])
 @pytest.mark.parametrize(("let_go", "status"), [(True, "completed"), (False, "aborted")])
-def test_a_yes_while_a_hand_turns_the_shaft_does_not_count(clock, let_go, status):
+def test_a_yes_while_a_hand_turns_the_shaft_does_not_count(clock, let_go, status, kind):
     bench = spinning(SPEED)
     bench.sensor.coast_rpm_s = 0.0
 
@@ -352,7 +353,9 @@ def test_a_yes_while_a_hand_turns_the_shaft_does_not_count(clock, let_go, status
         return answer
 
     person = Person(turned_at(87), turned_at(0 if let_go else 87))
-    assert bench.run(lambda station: station.confirm("Go?"), person).status == status
+    given = []
+    stop = bench.run(lambda station: given.append(getattr(station, kind)("Go?")), person)
+    assert stop.status == status if kind == "confirm" else given == [let_go]
     assert "turns although its drive is off. Go?" in person.asked[1].question
 
 
