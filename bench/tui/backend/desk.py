@@ -25,6 +25,7 @@ from bench.store import reviews
 from bench.store.store import Filter, Store
 from bench.tui.backend import form as forms
 from bench.tui.backend import recipes
+from bench.tui.backend.review import with_curve
 from drivers.roles import DeviceError
 from protocols import catalogue
 
@@ -253,7 +254,7 @@ class Desk:
         """A run as the result page shows it. Trouble with its lot must not hide its verdict."""
         summary = _typed(summary)
         view = {key: value for key, value in summary.items() if key != "results"}
-        view |= {"rows": _rows(summary), "tally": None, "next_sample": ""}
+        view = with_curve(view | {"rows": _rows(summary), "tally": None, "next_sample": ""})
         try:
             lot = self._tally(summary["lot"], summary["simulated"])
             return view | {
@@ -261,7 +262,7 @@ class Desk:
                 "next_sample": forms.one_line(self._next_sample(summary)),
             }
         except Exception as error:
-            return view | {"warnings": [*summary["warnings"], explain(error)]}
+            return view | {"warnings": [*view["warnings"], explain(error)]}
 
     def _tally(self, name: str | None, simulated: bool) -> Tally | None:
         return tally_of(self._store.path, name, simulated) if name else None

@@ -1,6 +1,8 @@
 """Adds to a run's view the curve with its events, on which it is reviewed."""
 
 from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,26 +11,24 @@ from bench.archive.review import present
 from bench.errors import explain
 from bench.store.folder import RunFolder
 from bench.store.record import StoredRun
-from bench.tui.backend.desk import Desk, Json
 
+Json = dict[str, Any]
 MAX_BYTES = 50_000_000
 """A larger run would keep the verdict, and the next test, waiting for its analysis."""
 _POINTS = 600
 
 
-class ReviewDesk(Desk):
-    def view(self, summary: Json) -> Json:
-        """Trouble with the curve must not hide the verdict."""
-        view = super().view(summary)
-        try:
-            return view | {"curve": _curve(self._store.find(summary["path"]), summary)}
-        except InputError:  # The protocol has no review, or the view says what is wrong with the run.
-            return view
-        except Exception as error:
-            return view | {"warnings": [*view["warnings"], f"The curve is not drawn. {explain(error)}"]}
+def with_curve(view: Json) -> Json:
+    """Trouble with the curve must not hide the verdict."""
+    try:
+        return view | {"curve": _curve(RunFolder(Path(view["path"])))}
+    except InputError:  # The protocol has no review, or the view says what is wrong with the run.
+        return view
+    except Exception as error:
+        return view | {"warnings": [*view["warnings"], f"The curve is not drawn. {explain(error)}"]}
 
 
-def _curve(run: RunFolder, summary: Json) -> Json | None:
+def _curve(run: RunFolder) -> Json | None:
     reviewer = StoredRun(run).reviewer
     if sum(path.stat().st_size for path in run.path.iterdir()) > MAX_BYTES:
         return None
@@ -43,6 +43,7 @@ def _curve(run: RunFolder, summary: Json) -> Json | None:
         "points": points[np.isfinite(points).all(axis=1)].tolist(),
         "marks": [asdict(mark) for mark in curve.marks],
         "limit": curve.limit,
-        "as_stored": reviewer.table(outcome.results, None) == reviewer.table(summary["results"], None),
+        "as_stored": reviewer.table(outcome.results, None)
+        == reviewer.table(run.results().get("results", {}), None),
         "settings": reviewer.settings(outcome, outcome.review["choice"] if outcome.review else {}),
     }

@@ -17,8 +17,8 @@ from bench.engine.operator import Answer, Prompt
 from bench.engine.runner import run_test
 from bench.errors import explain
 from bench.simulator import SIM, open_rig
+from bench.tui.backend.desk import Desk
 from bench.tui.backend.jog_key import JogKey
-from bench.tui.backend.review import ReviewDesk
 from bench.tui.backend.watch import Watch
 
 Send = Callable[[Mapping[str, Any]], None]
@@ -78,7 +78,7 @@ class Service:
 
     def __init__(self, rig: str, store: Path, recipes: Sequence[str], send: Send) -> None:
         self._send, self._rigs = send, Rigs(rig)
-        self._desk = ReviewDesk(rig, store, recipes, send)
+        self._desk = Desk(rig, store, recipes, send)
         self._key, self._numbers = JogKey(), itertools.count(1)
         self._watch = Watch(send, self._key)
         self._test: Test | None = None

@@ -10,6 +10,7 @@ import pytest
 from analysis.errors import InputError
 from bench.store.store import Store
 from bench.tui.backend import review
+from bench.tui.backend.desk import Desk
 from tests import curves
 from tests.bench.tui.helpers import ScriptedLink, screen_text, work
 
@@ -19,7 +20,7 @@ def desk(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("bench.store.conclude._write", lambda run, paths, outcome: [])
     path = curves.slipping(tmp_path / "A.csv")
     cli("import", "torsion", path, "--required", 315, "--store", tmp_path / "runs")
-    return review.ReviewDesk("sim", tmp_path / "runs", [], print)
+    return Desk("sim", tmp_path / "runs", [], print)
 
 
 def test_a_run_from_the_history_is_reviewed_and_the_review_withdrawn(link, desk, cli):
