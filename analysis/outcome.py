@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+__all__ = ["Outcome", "Verdict"]
+
 Verdict = Literal["pass", "fail", "inconclusive"]
 
 

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Array", "Samples", "Signal"]
+
 Array = NDArray[np.float64]
 
 

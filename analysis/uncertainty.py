@@ -13,6 +13,20 @@ from numpy.typing import ArrayLike
 
 from analysis.outcome import Outcome, Verdict
 
+__all__ = [
+    "COVERAGE",
+    "Accuracy",
+    "Basis",
+    "Budget",
+    "Component",
+    "decide",
+    "of_mean",
+    "propagate",
+    "rectangular",
+    "state",
+    "worst",
+]
+
 COVERAGE = 0.95
 Basis = Literal["calibration", "stated", "assumed"]
 

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from analysis.errors import InputError
 
+__all__ = ["Values", "compatible", "convert", "known", "parse", "pretty", "split"]
+
 if TYPE_CHECKING:
     from analysis.signals import Array
 

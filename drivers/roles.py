@@ -12,6 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+__all__ = [
+    "Actuator",
+    "Block",
+    "Channel",
+    "Device",
+    "DeviceError",
+    "Drive",
+    "Kind",
+    "Load",
+    "Sensor",
+    "Settings",
+    "Status",
+]
+
 
 class DeviceError(Exception):
     """A device failed, is set up wrongly or cannot be reached. The engine adds the device's name."""

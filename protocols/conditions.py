@@ -7,6 +7,8 @@ import numpy as np
 from analysis.signals import Array
 from protocols.station import Condition
 
+__all__ = ["Drops", "above", "below"]
+
 
 def above(channel: str, level: float, direction: float = 1.0) -> Condition:
     """A sample reaches `level`, both counted in `direction` (+1 or −1)."""

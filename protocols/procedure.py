@@ -12,6 +12,8 @@ from protocols.record import Record
 from protocols.review import Reviewer
 from protocols.station import Station
 
+__all__ = ["Bounds", "Limits", "Needs", "Procedure", "Recipe"]
+
 
 class Bounds(Settings):
     """Limits of one channel, each written with its unit."""

@@ -11,6 +11,8 @@ from analysis.signals import Signal
 from analysis.uncertainty import Accuracy
 from drivers.roles import Settings
 
+__all__ = ["BEFORE_STOP", "Machine", "Record", "Recording"]
+
 BEFORE_STOP = "before-stop"
 """The recording in which the engine keeps the seconds before a trip, of channels not being recorded."""
 

@@ -12,6 +12,8 @@ from analysis.signals import Array, Signal
 from drivers.roles import Channel
 from protocols.record import Machine, Record
 
+__all__ = ["BenchFaultError", "Condition", "DriveControl", "LoadControl", "Station", "Stopped"]
+
 Condition = Callable[[Mapping[str, Array]], bool]
 """Sees every sample once: it is called with each channel's new samples, which may be none."""
 

@@ -7,6 +7,8 @@ from analysis.errors import InputError
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["bar", "stiffness"]
+
 NO_HARDENING = (
     "The limit torque is for a material that does not harden. One that does carries more, and its break "
     "is predicted by giving the shear strength as shear_yield_mpa."

@@ -7,6 +7,8 @@ from analysis.errors import InputError
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["flexspline"]
+
 THIN_WALL = 0.05
 SMALL_DEFLECTION = 0.02
 

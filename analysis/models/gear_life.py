@@ -11,6 +11,8 @@ from analysis.gear.life import FatigueCurve, partners
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["gear_life"]
+
 _USUAL_EXPONENTS = (3, 20)
 
 

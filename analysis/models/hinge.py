@@ -8,6 +8,8 @@ from analysis.errors import InputError
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["hinge"]
+
 MAX_JOINTS = 1000
 
 

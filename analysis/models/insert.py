@@ -7,6 +7,8 @@ from analysis.errors import InputError
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["fillet_kt", "insert"]
+
 
 @checked
 def insert(

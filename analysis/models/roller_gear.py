@@ -9,6 +9,8 @@ from analysis.errors import InputError
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["roller_gear"]
+
 Angles = Sequence[float] | None
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -8,6 +8,8 @@ from analysis.models.bar import NO_HARDENING, stiffness
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["wobbler"]
+
 
 @checked
 def wobbler(

@@ -7,6 +7,8 @@ from analysis.errors import InputError
 from analysis.models.model import Model, about, checked
 from analysis.outcome import Outcome
 
+__all__ = ["worm"]
+
 MAX_POWER_KW = 60.0
 
 

@@ -12,6 +12,8 @@ from analysis.statistics.demonstration import METHOD_NAMES
 from analysis.statistics.group import against, describe
 from analysis.statistics.sample import Sample
 
+__all__ = ["Question", "compare"]
+
 ASSUMED_SCATTER = 0.10
 FEW = 5
 

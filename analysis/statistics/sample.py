@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from analysis.signals import Array
 
+__all__ = ["Point", "Sample"]
+
 FEWEST_BROKEN = 3
 """With unbroken specimens in a group, it takes this many broken ones to estimate a distribution."""
 

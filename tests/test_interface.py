@@ -1,0 +1,33 @@
+"""A program that was written against a release keeps working."""
+
+from pathlib import Path
+
+import pytest
+
+from tests import interface
+
+RELEASES = sorted((Path(__file__).parent / "stored").glob("interface-*.txt"))
+
+
+def released(*kinds):
+    lines = {line for path in RELEASES for line in path.read_text(encoding="utf-8").splitlines()}
+    found = {line for line in lines if line.split()[0] in kinds}
+    assert found
+    return found
+
+
+def test_no_released_name_or_argument_has_gone():
+    assert sorted(released("name", "needs", "takes") - set(interface.python_lines())) == []
+
+
+def test_no_released_command_or_option_has_gone():
+    assert sorted(released("command", "option") - set(interface.option_lines())) == []
+
+
+def test_no_released_json_key_has_gone(tmp_path):
+    assert sorted(released("key") - set(interface.json_lines(tmp_path))) == []
+
+
+@pytest.mark.parametrize("module", interface.public_modules(), ids=lambda module: module.__name__)
+def test_a_public_module_says_what_it_offers(module):
+    assert all(hasattr(module, name) for name in module.__all__)
