@@ -34,6 +34,14 @@ def procedure(name: str) -> Procedure[Any]:
     return found
 
 
+def find(name: str) -> Procedure[Any] | None:
+    """None where it is not installed, since what is stored can be shown without it."""
+    try:
+        return procedure(name)
+    except InputError:
+        return None
+
+
 def recipes() -> dict[str, Path]:
     """The built-in recipes by name."""
     return {path.stem: path for path in sorted((_HERE / "recipes").glob("*.toml"))}

@@ -1,6 +1,6 @@
 """How a protocol declares itself: a module with a `PROCEDURE`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
 
@@ -11,6 +11,7 @@ from drivers.roles import Settings
 from protocols.record import Record
 from protocols.review import Reviewer
 from protocols.station import Station
+from protocols.views import Chart, Section
 
 __all__ = ["Bounds", "Limits", "Needs", "Procedure", "Recipe"]
 
@@ -80,3 +81,9 @@ class Procedure(Generic[R]):
     all the others, except for `title`, are the lot's own."""
     reviewer: Reviewer[R] | None = None
     """Without one, its runs cannot be reviewed."""
+    required: Mapping[str, str] = field(default_factory=dict)
+    """For a main result, the key of the result that holds its limit. Lots and comparisons draw and use it."""
+    report: Callable[[Outcome], Sequence[Section]] | None = None
+    """Its part of a report. Unless one section is called "Results", all results are listed before it."""
+    curve: Callable[[Outcome], Chart | None] | None = None
+    """One run's main curve. A comparison lays the series of all its runs over each other."""

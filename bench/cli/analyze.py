@@ -199,7 +199,7 @@ def _many(
 
 
 def _print_many(kind: str, results: Sequence[Mapping[str, Any]]) -> None:
-    from bench.reports.results import label, quantity
+    from protocols.formatting import label, quantity
 
     keys = _MAIN_RESULTS.get(kind, ())
     rows = [

@@ -14,9 +14,10 @@ from analysis.models.specimen import Specimen, unit_of
 from analysis.outcome import Outcome
 from bench.cli.common import inform, print_json, print_table, say, warn
 from bench.reports import model as view
-from bench.reports.document import Facts, Page, Section, write
-from bench.reports.results import all_results, budget_sections, label, number, quantity, result_rows
+from bench.reports.document import Page, write
 from bench.store.disk import saving
+from protocols.formatting import all_results, budget_sections, label, number, quantity, result_rows
+from protocols.views import Facts, Plot, Section
 
 if TYPE_CHECKING:
     from bench.comparison.selection import Selection
@@ -99,7 +100,7 @@ class Output:
         if (self.plot or self.report) and not plotted:
             raise InputError("This sweep gives no number to plot.")
         if self.plot:
-            _write_plot(view.sweep_plot(model, outcome, plotted).figure, self.plot)
+            _write_plot(view.sweep_plot(model, outcome, plotted), self.plot)
         if self.csv:
             with saving(self.csv) as draft, draft.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file).writerows([columns, *([row.get(key) for key in columns] for row in rows)])
@@ -174,7 +175,7 @@ def _varies(values: Sequence[float]) -> bool:
     return not math.isclose(min(values), max(values), rel_tol=1e-12)
 
 
-def _write_plot(figure: Any, path: Path) -> None:
+def _write_plot(plot: Plot, path: Path) -> None:
     from bench.reports.plots import image
 
     if path.suffix.lower() not in (".png", ".svg"):
@@ -182,5 +183,5 @@ def _write_plot(figure: Any, path: Path) -> None:
             f"End the plot's name in .png or .svg, not {path.name!r}; --report writes HTML and PDF."
         )
     with saving(path) as draft:
-        draft.write_bytes(image(figure, "svg" if path.suffix.lower() == ".svg" else "png"))
+        draft.write_bytes(image(plot, "svg" if path.suffix.lower() == ".svg" else "png"))
     inform(f"Plot: {path}")

@@ -13,11 +13,11 @@ from analysis.models.model import suggestion
 from analysis.models.specimen import Specimen
 from analysis.statistics.sample import Point, Sample
 from bench.comparison.selection import Group, Selection
-from bench.reports.results import key_unit, label
 from bench.store.folder import LABELS
 from bench.store.reviews import in_doubt
 from bench.store.store import Filter, Store
 from protocols import catalogue
+from protocols.formatting import key_unit, label
 
 Run = dict[str, Any]
 _REQUIRED = {"failure_torque_nm": "required_torque_nm", "efficiency": "required_efficiency"}

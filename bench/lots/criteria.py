@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from analysis.errors import InputError
-from bench.reports.results import AS_GIVEN, label, number, quantity
+from protocols.formatting import AS_GIVEN, label, number, quantity
 
 if TYPE_CHECKING:
     from bench.config.recipe import RecipeFile

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from analysis import units
-from bench.reports import plots
-from bench.reports.document import Facts, Page, Plot, Section
-from bench.reports.results import label, quantity, records_table
+from bench.reports.document import Page
+from protocols.formatting import label, quantity, records_table
+from protocols.views import Chart, Facts, Layer, Lines, Marker, Plot, Section, Series
 
+_DIRECTIONS: tuple[Marker, ...] = ("up", "down")
 _LABELS = {
     "accuracy_percent": "Uncertainty, of the reading (k = 2)",
     "accuracy_offset": "Uncertainty, fixed part (k = 2)",
@@ -32,15 +33,15 @@ def calibration_page(title: str, content: Mapping[str, Any], warnings: list[str]
     points = content["points"]
     _, load, _, residual = points[0]
     unit = units.pretty(content.get("unit"))
-    drawing, axes = plots.figure(f"Load, {unit or 'N·m'}", f"Residual, {unit or '°'}", height_in=2.8)
-    axes.axhline(0, color=plots.GREY, linewidth=0.8)
-    for direction, marker in (("up", "^"), ("down", "v")):
-        side = [(point[load], point[residual]) for point in points if point["direction"] == direction]
-        if side:
-            axes.plot(*zip(*side, strict=True), marker=marker, label=direction.capitalize())
-    axes.legend()
+    layers: list[Layer] = [Lines(y=[0], line="thin", colour="grey")]
+    for direction in _DIRECTIONS:
+        x, y = (
+            [point[key] for point in points if point["direction"] == direction] for key in (load, residual)
+        )
+        layers.append(Series(x, y, marker=direction, label=direction.capitalize()))
+    plot = Plot([Chart(f"Load, {unit or 'N·m'}", f"Residual, {unit or '°'}", layers)], height_in=2.5)
     sections = [
         Section("Result", [Facts(facts(content))]),
-        Section("Residuals", [Plot(drawing), records_table(points, unit and f"In {unit}", digits=7)]),
+        Section("Residuals", [plot, records_table(points, unit and f"In {unit}", digits=7)]),
     ]
     return Page(title, simulated=content["simulated"], warnings=warnings, sections=sections)

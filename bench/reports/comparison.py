@@ -1,29 +1,45 @@
 """The report of a comparison."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Array
 from analysis.statistics.weibull import fit_weibull, plotting_positions
-from bench.reports import plots
-from bench.reports.comparison_curves import CURVES
 from bench.reports.comparison_tables import axis_title, contrast_rows, group_table
-from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
+from bench.reports.document import Page
 from bench.reports.model import parameter_rows
-from bench.reports.results import number
+from bench.reports.thinning import thin
+from bench.store.folder import RunFolder
+from bench.store.record import StoredRun
 from bench.store.reviews import in_doubt
+from protocols import catalogue
+from protocols.formatting import number
+from protocols.views import (
+    Area,
+    Axis,
+    Block,
+    Chart,
+    Colour,
+    Facts,
+    Layer,
+    Lines,
+    Plot,
+    Section,
+    Series,
+    Table,
+    Text,
+)
 
 if TYPE_CHECKING:
     from bench.comparison.selection import Selection
 
-_COLOURS = (plots.BLUE, plots.ORANGE)
+_COLOURS: tuple[Colour, ...] = ("blue", "orange")
 _MOST_CURVES = 30
 _METHODS = (
     "Intervals are 95 %: Welch's for the difference and Fieller's for the ratio, or their likelihood-based "
@@ -69,72 +85,60 @@ def _limits(outcome: Outcome) -> list[float]:
 
 def _points(outcome: Outcome) -> Plot:
     groups = outcome.results["groups"]
-    figure, axes = plots.figure(axis_title(outcome), height_in=1.3 + 0.8 * len(groups))
+    layers: list[Layer] = [Lines(_limits(outcome), label="requirement")]
     for row, (group, colour) in enumerate(zip(groups, _COLOURS, strict=False)):
         values, censored, outlier = (
             np.array([point[key] for point in group["values"]]) for key in ("value", "censored", "outlier")
         )
         # Steps of the golden ratio spread any number of points evenly, so that equal values stay apart.
         y = row - 0.3 + 0.3 * ((np.arange(len(values)) * 0.618 + 0.5) % 1)
-        size = 5 if len(values) < 50 else 2.5
-        axes.plot(values[~censored], y[~censored], "o", color=colour, markersize=size, alpha=0.8)
-        _mark(axes, values[censored], y[censored], "unbroken", marker=">", color=colour, fillstyle="none")
-        _mark(
-            axes, values[outlier], y[outlier], "outlier", marker="o", color=plots.RED, fillstyle="none", ms=10
-        )
+        layers += [
+            Series(values[~censored], y[~censored], None, "dot", colour=colour),
+            Series(values[censored], y[censored], None, "right", colour=colour, label="unbroken"),
+            Series(values[outlier], y[outlier], None, "ring", colour="red", label="outlier"),
+        ]
         if group["mean_ci_low"] is not None:
-            axes.hlines(row + 0.14, group["mean_ci_low"], group["mean_ci_high"], "black", linewidth=1.2)
-            _mark(axes, [group["mean"]], [row + 0.14], "mean, 95 %", marker="D", color="black", ms=4)
-        if (basis := group["b_basis_supported"]) is not None:
-            _mark(axes, [basis], [row + 0.14], "B-basis", marker="|", color=plots.GREEN, ms=10, mew=2)
+            reach = [[abs(group[end] - group["mean"])] for end in ("mean_ci_low", "mean_ci_high")]
+            layers.append(
+                Series(
+                    [group["mean"]], [row + 0.14], None, "diamond", reach, colour="black", label="mean, 95 %"
+                )
+            )
+        if (basis := group["b_basis_supported"]) is not None and (basis > 0 or values.min() <= 0):
+            layers.append(Series([basis], [row + 0.14], None, "bar", colour="green", label="B-basis"))
         if model := group["model"]:
-            centre, reach = model["predicted"], model["predicted_uncertainty"]
-            axes.hlines(row + 0.32, centre - reach, centre + reach, plots.PURPLE, linewidth=1.2)
-            _mark(axes, [centre], [row + 0.32], "model", marker="s", color=plots.PURPLE, ms=4)
-    for limit in _limits(outcome):
-        axes.axvline(limit, color=plots.RED, linestyle="--", linewidth=1, label="requirement")
-    axes.set_yticks(range(len(groups)), [_short(group["name"]) for group in groups])
-    axes.set_ylim(len(groups) - 0.5, -0.5)
-    handles, names = axes.get_legend_handles_labels()
-    if entries := dict(zip(names, handles, strict=True)):
-        axes.legend(entries.values(), entries, ncols=6, **plots.ABOVE)
-    return Plot(figure)
-
-
-def _mark(axes: Axes, x: Any, y: Any, name: str, **style: Any) -> None:
-    if len(x):
-        axes.plot(x, y, linestyle="none", label=name, **style)
+            centre, reach = [model["predicted"]], model["predicted_uncertainty"]
+            layers.append(Series(centre, [row + 0.32], None, "square", reach, colour="purple", label="model"))
+    names = {float(row): _short(group["name"]) for row, group in enumerate(groups)}
+    chart = Chart(axis_title(outcome), Axis(limits=(len(groups) - 0.5, -0.5), ticks=names), layers)
+    return Plot([chart], height_in=0.9 + 0.8 * len(groups))
 
 
 def _short(name: str) -> str:
     return name if len(name) <= 24 else f"{name[:23]}…"
 
 
-def _legend(axes: Axes, selection: "Selection") -> None:
-    names = [_short(group.sample.name) for group in selection.groups]
-    axes.legend(
-        [Line2D([], [], color=colour) for colour in _COLOURS[: len(names)]], names, ncols=2, **plots.ABOVE
-    )
-
-
 def _curves(selection: "Selection", warnings: list[str]) -> Iterator[Block]:
     runs = selection.groups[0].runs
-    if not runs or runs[0]["protocol"] not in CURVES:
+    procedure = catalogue.find(runs[0]["protocol"]) if runs else None
+    if procedure is None or procedure.curve is None:
         return
-    curve = CURVES[runs[0]["protocol"]]
-    figure, axes = plots.figure(curve.x_title, curve.y_title)
+    layers: list[Layer] = [Lines(y=[selection.required] if selection.required else [])]
+    chart = None
     for group, colour in zip(selection.groups, _COLOURS, strict=False):
         for run in group.runs[-_MOST_CURVES:]:
             try:
-                axes.plot(*curve.of(run), color=colour, linewidth=0.9, alpha=0.8)
+                if (own := procedure.curve(StoredRun(RunFolder(Path(run["path"]))).evaluate())) is None:
+                    raise InputError("its signals give none.")
             except (InputError, OSError) as error:
                 warnings.append(f"The curve of {run['run_id']} is not drawn: {error}")
-    axes.set(xscale=curve.scales[0], yscale=curve.scales[1])
-    if selection.required:
-        axes.axhline(selection.required, color=plots.RED, linestyle="--", linewidth=1)
-    _legend(axes, selection)
-    many = any(len(group.runs) > _MOST_CURVES for group in selection.groups)
-    yield Plot(figure, f"The last {_MOST_CURVES} runs of each group." if many else "One line for each run.")
+                continue
+            chart, lines = own, (thin(each.x, each.y, 600) for each in own.layers if isinstance(each, Series))
+            layers += [Series(x, y, colour=colour, label=_short(group.sample.name)) for x, y in lines]
+    if chart:
+        many = any(len(group.runs) > _MOST_CURVES for group in selection.groups)
+        caption = f"The last {_MOST_CURVES} runs of each group." if many else "One line for each run."
+        yield Plot([replace(chart, layers=layers)], caption)
 
 
 def _probability(outcome: Outcome) -> Iterator[Block]:
@@ -143,31 +147,29 @@ def _probability(outcome: Outcome) -> Iterator[Block]:
     if not any(fit for _, fit in fits):
         yield Text("A Weibull plot needs at least two different, positive values in a group.")
         return
-    figure, axes = plots.figure(axis_title(outcome), "Share of parts below, %", height_in=3.6)
     lowest = min(0.01, 0.5 / max(len(sample) for sample, _ in fits))
     shares = -np.expm1(-np.geomspace(lowest, -np.log(lowest), 25))
     seen = [limit for limit in _limits(outcome) if limit > 0]
+    scale = _weibull_scale(shares)
+    layers: list[Layer] = [Lines(list(seen))]
     for (sample, fit), colour in zip(fits, _COLOURS, strict=False):
         values, ranks = plotting_positions(sample)
         seen += [value for value in values if value > 0]
-        axes.plot(values, _weibull_scale(ranks), "o", color=colour, markersize=4 if len(values) < 50 else 2)
+        layers.append(
+            Series(values, _weibull_scale(ranks), None, "dot", colour=colour, label=_short(sample.name))
+        )
         if fit:
             line = [fit.percentile(share) for share in shares]
             low, high = ([fit.bound(1 - share, level) for share in shares] for level in (0.95, 0.05))
-            axes.plot(line, _weibull_scale(shares), color=colour, linewidth=1)
-            axes.fill_betweenx(_weibull_scale(shares), low, high, color=colour, alpha=0.12, linewidth=0)
+            layers.append(Series(line, scale, colour=colour))
+            layers.append(Area([*low, *high[::-1]], [*scale, *scale[::-1]], colour=colour))
             seen += [line[0], line[-1]]
-    for limit in _limits(outcome):
-        axes.axvline(limit, color=plots.RED, linestyle="--", linewidth=1)
-    ticks = [tick for tick in (0.1, 1, 5, 10, 25, 50, 75, 90, 99) if tick >= 99 * lowest]
-    axes.set_yticks(_weibull_scale(np.array(ticks) / 100), [f"{tick:g}" for tick in ticks])
+    percents = [tick for tick in (0.1, 1, 5, 10, 25, 50, 75, 90, 99) if tick >= 99 * lowest]
+    ticks = {float(_weibull_scale(tick / 100)): f"{tick:g}" for tick in percents}
     room = (max(seen) / min(seen)) ** 0.15
-    axes.set(xscale="log", xlim=(min(seen) / room, max(seen) * room), ylim=_weibull_scale(shares[[0, -1]]))
-    if max(seen) < 10 * min(seen):
-        axes.xaxis.set_major_locator(MaxNLocator(8))
-    _legend(axes, selection)
+    x = Axis(axis_title(outcome), (min(seen) / room, max(seen) * room), log=True)
     yield Plot(
-        figure,
+        [Chart(x, Axis("Share of parts below, %", (scale[0], scale[-1]), ticks=ticks), layers)],
         "Weibull paper. A band's edges are one-sided 95 % bounds. If the points follow the line, the left "
         "edge is the Weibull B-basis at 10 %.",
     )

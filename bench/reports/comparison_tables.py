@@ -7,8 +7,8 @@ from analysis import units
 from analysis.outcome import Outcome
 from analysis.statistics.demonstration import METHOD_NAMES
 from analysis.statistics.diagnostics import ALPHA
-from bench.reports.document import Table
-from bench.reports.results import number, plus_minus
+from protocols.formatting import number, plus_minus
+from protocols.views import Table
 
 Results = Mapping[str, Any]
 

@@ -1,55 +1,17 @@
 """A report as plain data, which `write` turns into HTML or PDF. Every string is text, never markup."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from analysis.errors import InputError
 from bench.store.disk import saving
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from protocols.views import Section
 
 VERDICT_COLOURS = {"pass": "#1a7f37", "fail": "#b42318", "inconclusive": "#9a6700"}
 VERDICT_COLOURS |= {"accepted": VERDICT_COLOURS["pass"], "rejected": VERDICT_COLOURS["fail"]}
 NEUTRAL_COLOUR = "#475467"
 SIMULATED_NOTE = "SIMULATED: no real part was tested"
 _HTML_START = b"<!DOCTYPE html>"
-
-
-@dataclass(frozen=True)
-class Text:
-    text: str
-
-
-@dataclass(frozen=True)
-class Facts:
-    """Names, each with its value."""
-
-    items: Sequence[tuple[str, str]]
-
-
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    caption: str = ""
-
-
-@dataclass(frozen=True)
-class Plot:
-    figure: "Figure"
-    caption: str = ""
-
-
-Block = Text | Facts | Table | Plot
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    blocks: Sequence[Block]
 
 
 @dataclass

@@ -1,15 +1,12 @@
 """A page as one HTML file with no scripts and nothing to fetch."""
 
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from bench.reports.document import SIMULATED_NOTE, Page
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from protocols.views import Plot
 
 
 def render(page: Page) -> bytes:
@@ -21,8 +18,8 @@ def render(page: Page) -> bytes:
     return template.render(page=page, simulated_note=SIMULATED_NOTE).encode("utf-8", "replace")
 
 
-def _svg(figure: "Figure") -> Markup:
+def _svg(plot: Plot) -> Markup:
     from bench.reports.plots import image
 
-    text = image(figure, "svg").decode("utf-8")
+    text = image(plot, "svg").decode("utf-8")
     return Markup(text[text.index("<svg") :])

@@ -5,8 +5,7 @@ from typing import Any
 
 from analysis.models.model import Model
 from analysis.outcome import Outcome
-from bench.reports.document import Block, Facts, Plot, Section, Table, Text
-from bench.reports.results import (
+from protocols.formatting import (
     AS_GIVEN,
     UNKNOWN,
     budget_sections,
@@ -17,6 +16,7 @@ from bench.reports.results import (
     result_rows,
     unit_of,
 )
+from protocols.views import Axis, Block, Chart, Facts, Plot, Section, Series, Table, Text
 
 _NOT_ON_A_TERMINAL = {
     *("band_edges_hz", "class_source", "diagnosis", "evidence", "orders", "quantity", "acceleration_band_hz"),
@@ -103,18 +103,20 @@ def parameter_rows(model: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _agreement_plot(items: Sequence[Mapping[str, Any]]) -> Plot:
-    from bench.reports import plots
-
-    figure, panels = plots.panels(len(items), height_in=1.25 * len(items))
-    for axes, item in zip(panels, items, strict=True):
-        for row, (name, colour) in enumerate((("measured", plots.BLUE), ("predicted", plots.GREY))):
-            marker = ">" if name == "measured" and item["at_least"] else "o"
-            axes.errorbar(
-                item[name], row, xerr=item[f"{name}_uncertainty"], fmt=marker, color=colour, capsize=4
-            )
-        axes.set_yticks([0, 1], ["Measured", "Predicted"])
-        axes.set(xlabel=heading(item["measured_as"]), ylim=(-0.6, 1.6))
-    return Plot(figure)
+    rows, charts = Axis(limits=(-0.6, 1.6), ticks={0: "Measured", 1: "Predicted"}), []
+    for item in items:
+        measured = Series(
+            [item["measured"]],
+            [0],
+            None,
+            "right" if item["at_least"] else "dot",
+            item["measured_uncertainty"],
+        )
+        predicted = Series(
+            [item["predicted"]], [1], None, "dot", item["predicted_uncertainty"], colour="grey"
+        )
+        charts.append(Chart(heading(item["measured_as"]), rows, [measured, predicted]))
+    return Plot(charts, height_in=1.1)
 
 
 def sweep_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> Table:
@@ -123,20 +125,16 @@ def sweep_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> Table
 
 def sweep_plot(model: Model, outcome: Outcome, keys: Sequence[str]) -> Plot:
     """Each result against the first swept parameter, with a curve for each value of the second."""
-    from bench.reports import plots
-
     rows, (across, *family) = outcome.results["sweep"], outcome.results["swept"]
     curves: dict[str, list[Mapping[str, Any]]] = {}
     for row in rows:
         curves.setdefault(" ".join(f"{label(k)} {quantity(k, row[k])}" for k in family), []).append(row)
-    figure, panels = plots.panels(len(keys), height_in=1.2 + 2.4 * len(keys), sharex=True)
-    for axes, key in zip(panels, keys, strict=True):
+    charts: list[Chart] = []
+    for key in keys:
+        layers = []
         for name, points in curves.items():
             values = [float("nan") if point.get(key) is None else point[key] for point in points]
-            axes.plot([point[across] for point in points], values, marker=".", label=name)
-        axes.set_ylabel(heading(key))
-    panels[0].set_title(model.title, fontsize=10)
-    panels[-1].set_xlabel(heading(across))
-    if family and len(curves) <= 12:
-        panels[0].legend()
-    return Plot(figure)
+            x = [point[across] for point in points]
+            layers.append(Series(x, values, marker="point", label=name * (len(curves) <= 12)))
+        charts.append(Chart(heading(across), heading(key), layers, "" if charts else model.title))
+    return Plot(charts, height_in=2.8)

@@ -15,8 +15,9 @@ from reportlab.lib.units import mm
 from reportlab.pdfbase.pdfmetrics import registerFont, stringWidth
 from reportlab.pdfbase.ttfonts import TTFont
 
-from bench.reports.document import NEUTRAL_COLOUR, SIMULATED_NOTE, Block, Facts, Page, Plot, Table, Text
-from bench.reports.plots import PURPLE, image
+from bench.reports.document import NEUTRAL_COLOUR, SIMULATED_NOTE, Page
+from bench.reports.plots import COLOURS, WIDTH_IN, height_in, image
+from protocols.views import Block, Facts, Plot, Table, Text
 
 _PLAIN, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _MARGIN = 13 * mm
@@ -69,7 +70,7 @@ def _together(parts: list[Any]) -> list[Any]:
 def _head(page: Page) -> list[Any]:
     story = [_paragraph(page.title, 15, _BOLD), _paragraph(page.subtitle, textColor=NEUTRAL_COLOUR)]
     if page.simulated:
-        story.append(_paragraph(SIMULATED_NOTE, 10, _BOLD, textColor=PURPLE, spaceBefore=4))
+        story.append(_paragraph(SIMULATED_NOTE, 10, _BOLD, textColor=COLOURS["purple"], spaceBefore=4))
     if page.verdict or page.reason:
         verdict = _paragraph((page.verdict or "").upper(), 17, _BOLD, textColor=page.colour)
         frame = [
@@ -91,9 +92,9 @@ def _block(block: Block) -> list[Any]:
         case Table():
             return [_caption(block.caption), _table(block.header, block.rows, _widths(block))]
         case Plot():
-            width, height = block.figure.get_size_inches()
+            width, height = WIDTH_IN, height_in(block)
             scale = min(_WIDTH / width, 230 * mm / height)
-            picture = platypus.Image(io.BytesIO(image(block.figure, "png")), width * scale, height * scale)
+            picture = platypus.Image(io.BytesIO(image(block, "png")), width * scale, height * scale)
             return [picture, _caption(block.caption)]
 
 

@@ -1,15 +1,13 @@
 """A protocol's events, and an engineer's review beside the automatic result."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench.reports.document import Block, Facts, Section, Table
-from bench.reports.results import UNKNOWN, local_time, result_rows
 from bench.store.reviews import in_force
+from protocols.formatting import UNKNOWN, local_time, result_rows
 from protocols.review import EventTable
+from protocols.views import Block, Facts, Section, Table
 
 
 def events_of(protocol: str, results: Mapping[str, Any], limit: int | None = None) -> EventTable | None:
@@ -17,9 +15,8 @@ def events_of(protocol: str, results: Mapping[str, Any], limit: int | None = Non
     if results.get("events"):
         from protocols import catalogue
 
-        with suppress(InputError):
-            if reviewer := catalogue.procedure(protocol).reviewer:
-                return reviewer.table(results, limit)
+        if (procedure := catalogue.find(protocol)) and procedure.reviewer:
+            return procedure.reviewer.table(results, limit)
     return None
 
 

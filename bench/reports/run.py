@@ -8,13 +8,24 @@ from typing import TYPE_CHECKING, Any
 from analysis import units
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench.reports.document import Block, Facts, Page, Plot, Section, Table, Text
-from bench.reports.results import AS_GIVEN, BUDGETS, UNKNOWN, label, local_time, number, quantity, result_rows
+from bench.reports.document import Page
 from bench.reports.stored import stored_page
 from bench.store.build import describe
 from bench.store.changes import Change
 from bench.store.folder import LABELS
 from bench.store.summary import build_of
+from protocols.formatting import (
+    AS_GIVEN,
+    BUDGETS,
+    UNKNOWN,
+    against_time,
+    label,
+    local_time,
+    number,
+    quantity,
+    result_rows,
+)
+from protocols.views import Block, Facts, Plot, Section, Table, Text
 
 if TYPE_CHECKING:
     from bench.store.record import StoredRun
@@ -50,14 +61,12 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
 
 def _signals(run: "StoredRun") -> list[Block]:
     """For a protocol with no view of its own: its first recordings, as far as they are quick to draw."""
-    from bench.reports.plots import against_time
-
     blocks: list[Block] = []
     with suppress(InputError):  # The page already says that the run is damaged.
         for recording in list(run.recordings.values())[:_MOST_RECORDINGS]:
             timed = [each for each in recording.signals.values() if each.rate_hz]
             if shown := [each for each in timed if 0 < len(each) <= _MOST_SAMPLES][:_MOST_SIGNALS]:
-                blocks.append(Plot(against_time(shown), f"From the recording {recording.name}."))
+                blocks.append(against_time(shown, f"From the recording {recording.name}."))
     return blocks
 
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from analysis.outcome import Outcome
-from bench.reports.document import Page, Plot, Section
+from bench.reports.document import Page
 from bench.reports.outcome import outcome_page
-from bench.reports.results import label, quantity
 from bench.text import plain
+from protocols.formatting import label, quantity
+from protocols.views import Plot, Section
 
 _ROUNDING = 1e-6
 """Relative differences below this come from another processor or library."""
@@ -22,7 +23,10 @@ def stored_page(
     """`analysis` is the stored one, which `summary` is made of."""
 
     def page_of(outcome: Outcome) -> Page:
-        return outcome_page(outcome, summary["protocol"], title, subtitle, simulated=summary["simulated"])
+        protocol, simulated = summary["protocol"], summary["simulated"]
+        return outcome_page(
+            outcome, protocol, title, subtitle, simulated=simulated, view=outcome is not stored
+        )
 
     stored = Outcome(summary["results"], list(summary["warnings"]), review=summary["review"])
     stored.verdict, stored.reason = summary["verdict"], summary["reason"]

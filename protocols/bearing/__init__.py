@@ -2,6 +2,7 @@
 
 from protocols.bearing.evaluate import evaluate
 from protocols.bearing.recipe import BearingInspection, needs
+from protocols.bearing.report import curve, sections
 from protocols.bearing.steps import run
 from protocols.procedure import Procedure
 
@@ -14,4 +15,7 @@ PROCEDURE = Procedure(
     evaluate=evaluate,
     headline=("band_velocity_um_s", "vibration_class", "defect"),
     not_criteria=("temperature_range_degc", "acceleration_reference_m_s2"),
+    required={"band_velocity_um_s": "band_limit_um_s"},
+    report=sections,
+    curve=curve,
 )

@@ -3,9 +3,20 @@
 from analysis.efficiency import HEADLINE
 from protocols.efficiency.evaluate import evaluate
 from protocols.efficiency.recipe import DriveEfficiency, needs
+from protocols.efficiency.report import curve, sections
 from protocols.efficiency.steps import run
 from protocols.procedure import Procedure
 
 PROCEDURE = Procedure(
-    "efficiency", "efficiency", DriveEfficiency, needs, run, evaluate, HEADLINE, not_criteria=("model",)
+    "efficiency",
+    "efficiency",
+    DriveEfficiency,
+    needs,
+    run,
+    evaluate,
+    HEADLINE,
+    not_criteria=("model",),
+    required={"efficiency": "required_efficiency"},
+    report=sections,
+    curve=curve,
 )

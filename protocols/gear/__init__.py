@@ -2,6 +2,7 @@
 
 from protocols.gear.evaluate import evaluate
 from protocols.gear.recipe import GearTest, needs
+from protocols.gear.report import curve, sections
 from protocols.gear.steps import run
 from protocols.procedure import Procedure
 
@@ -13,4 +14,6 @@ PROCEDURE = Procedure(
     run=run,
     evaluate=evaluate,
     headline=("velocity_mm_s", "hours_left", "suspect_teeth", "rpm"),
+    report=sections,
+    curve=curve,
 )

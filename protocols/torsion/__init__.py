@@ -3,6 +3,7 @@
 from protocols.procedure import Procedure
 from protocols.torsion.evaluate import evaluate
 from protocols.torsion.recipe import Torsion, needs
+from protocols.torsion.report import curve, sections
 from protocols.torsion.review import REVIEWER
 from protocols.torsion.steps import run
 
@@ -22,4 +23,7 @@ PROCEDURE = Procedure(
     ),
     not_criteria=("model", "max_slack_deg"),
     reviewer=REVIEWER,
+    required=dict.fromkeys(("failure_torque_nm", "strength_at_least_nm"), "required_torque_nm"),
+    report=sections,
+    curve=curve,
 )

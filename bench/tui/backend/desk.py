@@ -19,7 +19,6 @@ from bench.errors import explain
 from bench.lots import admission
 from bench.lots.lot import issuer
 from bench.lots.tally import Tally, tally_of
-from bench.reports.results import result_rows
 from bench.simulator import SIM, specimens
 from bench.store import reviews
 from bench.store.store import Filter, Store
@@ -28,6 +27,7 @@ from bench.tui.backend import recipes
 from bench.tui.backend.review import with_curve
 from drivers.roles import DeviceError
 from protocols import catalogue
+from protocols.formatting import result_rows
 
 Json = dict[str, Any]
 MOST_ROWS = 300

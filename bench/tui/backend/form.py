@@ -12,8 +12,8 @@ from pydantic.fields import FieldInfo
 from analysis import units
 from bench.config.recipe import RecipeFile
 from bench.config.schema import alternatives, override
-from bench.reports.results import label
 from bench.text import printable
+from protocols.formatting import label
 
 UNSET = "not set"
 _FIXED = ("format", "protocol", "title", "limits")

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.errors import InputError
 from bench.archive.review import present
 from bench.errors import explain
+from bench.reports.thinning import thin
 from bench.store.folder import RunFolder
 from bench.store.record import StoredRun
 
@@ -32,8 +33,6 @@ def _curve(run: RunFolder) -> Json | None:
     reviewer = StoredRun(run).reviewer
     if sum(path.stat().st_size for path in run.path.iterdir()) > MAX_BYTES:
         return None
-    from bench.reports.plots import thin
-
     outcome = present(run)
     curve = reviewer.curve(outcome)
     points = np.column_stack(thin(curve.x, curve.y, _POINTS))

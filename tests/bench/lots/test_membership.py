@@ -9,8 +9,8 @@ from bench.lots.admission import check, enrol
 from bench.lots.criteria import Criteria
 from bench.lots.rulings import set_validity
 from bench.lots.tally import tally
-from bench.reports.document import Plot, Table
 from bench.reports.lot import lot_page
+from protocols.views import Plot, Table
 from tests.rigs import write_rig
 
 from .records import REAL, damage, insert

@@ -10,21 +10,22 @@ from pypdf import PdfReader
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.uncertainty import Budget, Component
-from bench.reports import plots
-from bench.reports.document import Facts, Page, Plot, Section, Table, Text, write
+from bench.reports.document import Page, write
 from bench.reports.outcome import outcome_page
-from bench.reports.results import plus_minus, result_rows
+from bench.reports.thinning import thin
+from protocols.formatting import plus_minus, result_rows
+from protocols.views import Axis, Chart, Facts, Labels, Plot, Section, Series, Table, Text
 
 AWKWARD = "<b>Вставка</b> & $x^$"
 
 
 def awkward_page():
-    drawing, axes = plots.figure(AWKWARD, "y")
-    axes.semilogy([0, 1], [1, 1000], label=AWKWARD)
-    axes.set_xticks([0], [AWKWARD])
-    axes.legend()
+    series = Series([0, 1], [1, 1000], label=AWKWARD)
+    chart = Chart(
+        Axis(AWKWARD, ticks={0: AWKWARD}), Axis("y", log=True), [series, Labels([(0, 1, AWKWARD)])], AWKWARD
+    )
     long = Table((AWKWARD, "n"), [("word " * 2000, "0"), *((AWKWARD, str(n)) for n in range(80))], AWKWARD)
-    blocks = [Text(AWKWARD), Facts([(AWKWARD, AWKWARD)]), Plot(drawing, AWKWARD), long]
+    blocks = [Text(AWKWARD), Facts([(AWKWARD, AWKWARD)]), Plot([chart], AWKWARD), long]
     return Page(AWKWARD, AWKWARD, "fail", "Too weak.", True, [AWKWARD], [Section(AWKWARD, blocks)])
 
 
@@ -37,7 +38,7 @@ def test_html_keeps_text_as_text_and_fetches_nothing(tmp_path):
     parser.feed(path.read_text(encoding="utf-8"))
     assert not {tag for tag, _ in tags} & {"b", "script", "link", "img"}
     assert all(value.startswith("#") for _, known in tags for key, value in known.items() if "href" in key)
-    assert texts.count(AWKWARD) == 13 + 80
+    assert texts.count(AWKWARD) == 15 + 80
     assert texts.index("SIMULATED: no real part was tested") < texts.index("FAIL") < texts.index("1000")
 
 
@@ -89,7 +90,7 @@ def test_a_protocol_with_no_view_gets_its_results_and_budgets():
 def test_thinning_keeps_extremes_ends_and_gaps(count, seed):
     y = np.random.default_rng(seed).normal(size=count + 2)
     y[1 + seed % count] = np.nan
-    x, thinned = plots.thin(np.arange(len(y)), y, 200)
+    x, thinned = thin(np.arange(len(y)), y, 200)
     assert len(x) <= 203 and np.all(np.diff(x) > 0) and (x[0], x[-1]) == (0, len(y) - 1)
     assert (np.nanmin(thinned), np.nanmax(thinned)) == (np.nanmin(y), np.nanmax(y))
     assert np.isnan(thinned).sum() == 1

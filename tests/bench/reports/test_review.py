@@ -7,10 +7,10 @@ from analysis.signals import Signal
 from analysis.torsion import analyze
 from bench.comparison import compare_runs
 from bench.reports import comparison, html
-from bench.reports.document import Facts, Plot, Table
 from bench.reports.outcome import outcome_page
 from bench.reports.run import run_page
 from bench.store.store import Store
+from protocols.views import Facts, Labels, Plot, Table
 from tests import curves
 
 
@@ -39,9 +39,9 @@ def block(page, title, kind):
 
 def drawn(page):
     """The numbers on the curve with their places, and the legend."""
-    figure = block(page, "Torque curve", Plot).figure
-    numbers = {text.get_text(): text.xy for text in figure.axes[0].texts}
-    return numbers, " | ".join(text.get_text() for text in figure.legends[0].get_texts())
+    layers = block(page, "Torque curve", Plot).charts[0].layers
+    numbers = {text: (x, y) for each in layers if isinstance(each, Labels) for x, y, text in each.points}
+    return numbers, " | ".join(layer.label for layer in layers)
 
 
 def test_events_are_numbered_on_the_curve_and_the_review_stands_beside_the_automatic_result(imported):
@@ -94,7 +94,7 @@ def test_a_fracture_after_softening_is_listed_with_the_peak_that_counts(imported
 def test_a_yield_is_not_called_a_break(imported):
     page = page_of(imported(curves.yielding, "A"))
     assert page.reason.startswith("The specimen yielded at 300 N·m")
-    assert drawn(page)[1].startswith("Yield at 300.0")
+    assert drawn(page)[1].count("| Yield at 300.0")
 
 
 def test_of_many_events_the_failure_is_among_those_that_are_listed():

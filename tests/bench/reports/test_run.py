@@ -70,4 +70,4 @@ def test_options_stand_in_for_a_stored_runs_recipe(cli, tmp_path):
 def test_a_run_with_no_view_of_its_own_shows_its_signals(tmp_path):
     page = run_page(StoredRun(stored(tmp_path, "completed")), Outcome({"count": 3}, verdict="pass"))
     (plot,) = next(section.blocks for section in page.sections if section.title == "Signals")
-    assert [axes.get_ylabel() for axes in plot.figure.axes] == ["torque", "angle"]
+    assert [chart.y for chart in plot.charts] == ["torque", "angle"]

@@ -15,7 +15,7 @@ STEPS = [{"speed": "1500 rpm", "load": "10 N*m"}, {"speed": "1900 rpm", "load": 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing takes longer than these runs do, and has tests of its own."""
-    monkeypatch.setattr("bench.reports.gear.sections", lambda outcome: [])
+    monkeypatch.setattr("bench.reports.plots.image", lambda plot, kind: b"<svg></svg>")
 
 
 def run(recipe, rig, folder, settings):

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from analysis.bearing.assessment import Detail
 from analysis.bearing.combs import sideband_spacing
@@ -12,11 +11,27 @@ from analysis.bearing.geometry import PART_NAMES, PARTS, Orders
 from analysis.bearing.levels import BANDS, band_edges_hz
 from analysis.outcome import Outcome
 from analysis.units import pretty
-from bench.reports import plots
-from bench.reports.document import Block, Facts, Plot, Section, Table, Text
-from bench.reports.results import UNKNOWN, number, plus_minus, quantity, records_table
+from protocols.formatting import UNKNOWN, number, plus_minus, quantity, records_table
+from protocols.views import (
+    Axis,
+    Bars,
+    Block,
+    Chart,
+    Colour,
+    Facts,
+    Labels,
+    Layer,
+    Lines,
+    Plot,
+    Section,
+    Series,
+    Table,
+    Text,
+)
 
-_COLOURS = {"outer": plots.RED, "inner": plots.GREEN, "ball": plots.PURPLE, "cage": plots.ORANGE}
+_COLOURS: dict[str, Colour] = {"outer": "red", "inner": "green", "ball": "purple", "cage": "orange"}
+_FREQUENCIES = {"outer": "BPFO", "inner": "BPFI", "ball": "2 × BSF", "cage": "FTF"}
+_HZ = Axis("Frequency, Hz", log=True)
 _SPEED_SOURCES = {"stated": "as stated", "signal": "found in the signal", "tachometer": "by tachometer"}
 _VIEWS = {
     "whitened": "the pre-whitened record",
@@ -27,6 +42,8 @@ _VIEWS = {
 
 def sections(outcome: Outcome) -> list[Section]:
     detail: Detail = outcome.detail
+    if detail is None:
+        return []
     results = outcome.results
     found = [Section("Results", [Facts(_facts(results))])]
     if detail.diagnosed.levels:
@@ -79,49 +96,33 @@ def _bands(results: dict[str, Any], detail: Detail) -> list[Block]:
     ]
     header = ("Band", "Hz", "RMS velocity, µm/s (95 %)", "Limit, µm/s", "Background, µm/s")
     source = f"Class limits: {results['class_source']}" if results["class_source"] else ""
-    drawing, axes = plots.panels(1, len(BANDS), height_in=2.7)
-    for panel, band in zip(axes, BANDS, strict=True):
-        _draw_band(panel, band, results, detail)
-    axes[0].set_ylabel("RMS velocity, µm/s")
+    charts = [_band(band, results, detail) for band in BANDS]
     caption = "Each position, with the uncertainty of the worst."
     caption += " Red is the limit." * ("band_limit_um_s" in results)
     caption += " Grey lines are the classes." * bool(results["vibration_class"])
-    return [Table(header, rows, source), Plot(drawing, caption), _spectrum(detail)]
+    return [Table(header, rows, source), Plot(charts, caption, len(BANDS), 2.3), _spectrum(detail)]
 
 
-def _draw_band(axes: Axes, band: str, results: dict[str, Any], detail: Detail) -> None:
-    axes.set_title(f"{band.capitalize()} band", fontsize=9)
-    axes.grid(visible=False)
-    budget = results["uncertainty"]["band_velocity_um_s"].get(band)
+def _band(band: str, results: dict[str, Any], detail: Detail) -> Chart:
+    title, budget = f"{band.capitalize()} band", results["uncertainty"]["band_velocity_um_s"].get(band)
     if budget is None:
-        axes.text(0.5, 0.5, "out of reach", ha="center", color=plots.GREY, transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
-        return
+        return Chart(Axis(ticks={}), Axis(ticks={}), [], f"{title}: out of reach")
     values = np.array([reading.velocity_um_s(band) or 0.0 for reading in detail.readings])
     limit = results.get("band_limit_um_s", {}).get(band)
-    axes.bar(
-        range(len(values)),
-        values,
-        0.6,
-        color=[plots.ORANGE if limit and v > limit else plots.BLUE for v in values],
-    )
-    axes.errorbar(
-        int(values.argmax()), budget["value"], budget["expanded"], color="black", capsize=3, linewidth=1
-    )
-    names = [reading.name for reading in detail.readings] if 1 < len(values) <= 8 else []
-    axes.set_xticks(range(len(names)), names)
+    layers: list[Layer] = [
+        Bars(n, v, colour="orange" if limit and v > limit else "blue") for n, v in enumerate(values)
+    ]
+    layers.append(Series([values.argmax()], [budget["value"]], y_error=budget["expanded"], colour="black"))
     top = 1.25 * max(budget["value"] + budget["expanded"], limit or 0, 1e-6)
-    classes = detail.specification.classes
-    if classes and results["vibration_class"]:
-        limits = {name: each[BANDS.index(band)] for name, each in classes.limits_um_s.items()}
-        top = max(top, 1.1 * min(limits.values()))
-        for name, level in limits.items():
-            if level < top:
-                axes.axhline(level, color=plots.GREY, linewidth=0.6)
-                axes.text(1.01, level, name, fontsize=7, va="center", transform=axes.get_yaxis_transform())
-    if limit:
-        axes.axhline(limit, color=plots.RED, linewidth=1.6)
-    axes.set(ylim=(0, top), xlim=(-0.8, len(values) - 0.2))
+    if (classes := detail.specification.classes) and results["vibration_class"]:
+        levels = {name: each[BANDS.index(band)] for name, each in classes.limits_um_s.items()}
+        top = max(top, 1.15 * min(levels.values()))
+        names = [(len(values) - 0.35, level, name) for name, level in levels.items() if level < top]
+        layers += [Lines(y=list(levels.values()), line="thin", colour="grey"), Labels(names, colour="grey")]
+    layers.append(Lines(y=[limit] if limit else [], line="solid"))
+    ticks = {float(n): reading.name for n, reading in enumerate(detail.readings) if 1 < len(values) <= 8}
+    y = Axis("RMS velocity, µm/s" * (band == BANDS[0]), (0, top))
+    return Chart(Axis(limits=(-0.8, len(values)), ticks=ticks), y, layers, title)
 
 
 def _spectrum(detail: Detail) -> Plot:
@@ -130,14 +131,22 @@ def _spectrum(detail: Detail) -> Plot:
     edges = band_edges_hz(reading.rpm)
     hz, velocity = reading.levels.frequencies_hz, reading.levels.velocity_um_s
     shown = (hz >= edges["low"][0] / 2.5) & (hz <= 1.2 * edges["high"][1])
-    drawing, axes = plots.figure("Frequency, Hz", "RMS velocity, µm/s", 2.3)
     floor = max(float(velocity[shown].max(initial=0)) * 1e-4, 1e-12)
-    axes.loglog(*plots.thin(hz[shown], np.maximum(velocity[shown], floor), 4000), linewidth=0.6)
-    for edge in {edge for pair in edges.values() for edge in pair}:
-        axes.axvline(edge, color=plots.GREY, linestyle="--", linewidth=0.8)
-    return Plot(
-        drawing, f"Velocity spectrum of {reading.name}, in lines of {hz[0]:.2g} Hz, with the band edges."
-    )
+    layers: list[Layer] = [
+        Series(hz[shown], np.maximum(velocity[shown], floor), "thin"),
+        Lines(sorted({edge for pair in edges.values() for edge in pair}), colour="grey"),
+    ]
+    caption = f"Velocity spectrum of {reading.name}, in lines of {hz[0]:.2g} Hz, with the band edges."
+    return Plot([Chart(_HZ, Axis("RMS velocity, µm/s", log=True), layers)], caption, height_in=2.0)
+
+
+def curve(outcome: Outcome) -> Chart | None:
+    if outcome.detail is None or (levels := outcome.detail.diagnosed.levels) is None:
+        return None
+    edges = np.arange(np.log2(20), np.log2(levels.acceleration_band_hz[1]), 1 / 6)
+    power = np.histogram(levels.frequencies_hz, 2**edges, weights=levels.velocity_um_s**2)[0]
+    series = Series(2 ** (edges[:-1] + 1 / 12)[power > 0], np.sqrt(power[power > 0]))
+    return Chart(_HZ, Axis("Velocity in sixth octaves, µm/s", log=True), [series])
 
 
 def _diagnosis(results: dict[str, Any], detail: Detail) -> list[Block]:
@@ -145,15 +154,16 @@ def _diagnosis(results: dict[str, Any], detail: Detail) -> list[Block]:
     orders, evidence = detail.specification.orders, detail.diagnosed.diagnosis.evidence
     if evidence is None:
         return blocks
-    drawing, axes = plots.figure("Order (multiples of shaft speed)", "Depth of modulation", 3.0)
-    _draw_envelope(axes, evidence, orders, named=results["defect"] in PARTS)
-    drawing.legend(loc="outside upper center", ncols=5, frameon=False, fontsize=8)
+    chart = _envelope(evidence, orders, named=results["defect"] in PARTS)
     low_hz, high_hz = evidence.band_hz
     source = f"{detail.diagnosed.name}: {_VIEWS[evidence.view]}, {low_hz:.0f}–{high_hz:.0f} Hz"
-    blocks.append(Plot(drawing, f"Envelope spectrum of {source}. Lines mark each defect's harmonics."))
+    blocks.append(Plot([chart], f"Envelope spectrum of {source}. Lines mark each defect's harmonics."))
     shaft_hz = results["speed_rpm"] / 60
-    rows = [(PART_NAMES[p].capitalize(), f"{orders[p]:.3f}", f"{orders[p] * shaft_hz:.1f}") for p in PARTS]
-    blocks.append(Table(("Defect", "Order", "Hz"), rows))
+    rows = [
+        (PART_NAMES[p].capitalize(), _FREQUENCIES[p], f"{orders[p]:.3f}", f"{orders[p] * shaft_hz:.1f}")
+        for p in PARTS
+    ]
+    blocks.append(Table(("Defect", "Frequency", "Order", "Hz"), rows))
     if results["evidence"]:
         facts = [
             ("Strongest family", f"{PART_NAMES[evidence.part]}, at order {evidence.order:.3f}"),
@@ -165,26 +175,22 @@ def _diagnosis(results: dict[str, Any], detail: Detail) -> list[Block]:
     return blocks
 
 
-def _draw_envelope(axes: Axes, evidence: Evidence, orders: Orders, *, named: bool) -> None:
+def _envelope(evidence: Evidence, orders: Orders, *, named: bool) -> Chart:
     top = 3.4 * orders.highest
     depth = evidence.spectrum[: int(top / evidence.step)]
-    axes.plot(
-        *plots.thin(np.arange(len(depth)) * evidence.step, depth, 4000),
-        color="black",
-        linewidth=0.7,
-        zorder=3,
-    )
-    axes.grid(visible=False)
-    axes.set(xlim=(0, top), ylim=(0, 1.1 * max(float(depth.max()), 1e-9)))
+    layers: list[Layer] = [Series(np.arange(len(depth)) * evidence.step, depth, "thin", colour="black")]
     for part in PARTS:
-        chosen = named and part == evidence.part
+        chosen, colour = named and part == evidence.part, _COLOURS[part]
         order = evidence.order if chosen else orders[part]
         lines = np.arange(order, top if chosen or part != "cage" else 3.5 * order, order)
-        style: dict[str, Any] = {"color": _COLOURS[part], "transform": axes.get_xaxis_transform()}
-        axes.vlines(lines, 0, 1, linewidth=3 if chosen else 0.9, alpha=0.45, label=PART_NAMES[part], **style)
+        label = f"{_FREQUENCIES[part]}, {PART_NAMES[part]}"
+        layers.append(Lines(list(lines), line="wide" if chosen else "thin", colour=colour, label=label))
         if chosen and (spacing := sideband_spacing(part, orders)):
-            sides = np.concatenate([lines - spacing, lines + spacing])
-            axes.vlines(sides, 0, 0.7, linestyle=":", linewidth=1, label="sidebands", **style)
+            sides = [*(lines - spacing), *(lines + spacing)]
+            layers.append(Lines(sides, line="dotted", colour=colour, label="sidebands"))
+    return Chart(
+        Axis("Order (multiples of shaft speed)", (0, top)), Axis("Depth of modulation", (0, None)), layers
+    )
 
 
 def _checklist(checked: list[dict[str, Any]]) -> Table:

@@ -5,10 +5,15 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis import units
-from bench.reports.document import Block, Section, Table, Text
+from protocols.views import Block, Chart, Plot, Section, Series, Table, Text
+
+if TYPE_CHECKING:
+    from analysis.signals import Signal
+
+__all__ = ["against_time", "heading", "label", "number", "quantity", "records_table", "results_table"]
 
 UNKNOWN = "–"
 BUDGETS = "Uncertainty budgets"
@@ -96,7 +101,7 @@ def result_rows(
     budgets = _budgets(results)
     return [
         (label(key), quantity(key, value, budgets.get(key, {}).get("expanded"), digits))
-        for key, value in _flat({key: results[key] for key in wanted})
+        for key, value in flat({key: results[key] for key in wanted})
         if keys is not None or not _is_records(value)
     ]
 
@@ -108,7 +113,7 @@ def results_table(results: Mapping[str, Any], keys: Iterable[str] | None = None,
 
 def records_table(records: Iterable[Mapping[str, Any]], caption: str = "", digits: int = 4) -> Table:
     """A row for each record, with the units in the header."""
-    rows = [dict(_flat(record)) for record in records]
+    rows = [dict(flat(record)) for record in records]
     keys = list(dict.fromkeys(key for row in rows for key in row))
     header = [heading(key) for key in keys]
     return Table(header, [[number(row.get(key), digits) for key in keys] for row in rows], caption)
@@ -118,6 +123,17 @@ def all_results(results: Mapping[str, Any]) -> list[Block]:
     """Every result: one table of the single values, and one for each list of records."""
     lists = [(key, value) for key, value in results.items() if _is_records(value) and key not in _SHOWN_APART]
     return [results_table(results), *(records_table(value, label(key)) for key, value in lists)]
+
+
+def against_time(signals: Iterable["Signal"], caption: str = "") -> Plot:
+    """A chart for each of a run's signals."""
+    titles = (
+        (each, f"{each.name}\n({units.pretty(each.unit)})" if each.unit else each.name) for each in signals
+    )
+    charts = [
+        Chart("Time in the run, s", y, [Series(each.times_s, each.values, "thin")]) for each, y in titles
+    ]
+    return Plot(charts, caption, height_in=1.3)
 
 
 def budget_sections(results: Mapping[str, Any]) -> list[Section]:
@@ -148,13 +164,13 @@ def _budget_table(key: str, budget: Mapping[str, Any]) -> Table:
 
 
 def _budgets(results: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: budget for key, budget in _flat(results.get("uncertainty") or {}, "expanded") if budget}
+    return {key: budget for key, budget in flat(results.get("uncertainty") or {}, "expanded") if budget}
 
 
-def _flat(tree: Mapping[str, Any], leaf_has: str | None = None) -> Iterator[tuple[str, Any]]:
+def flat(tree: Mapping[str, Any], leaf_has: str | None = None) -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, Mapping) and leaf_has not in value:
-            yield from ((f"{key}.{inner}", item) for inner, item in _flat(value, leaf_has))
+            yield from ((f"{key}.{inner}", item) for inner, item in flat(value, leaf_has))
         else:
             yield str(key), value
 

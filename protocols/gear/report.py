@@ -7,10 +7,9 @@ from typing import Any
 from analysis.gear.assessment import Detail
 from analysis.gear.outlook import about
 from analysis.outcome import Outcome
-from bench.reports import gear_plots as plots
-from bench.reports.document import Block, Plot, Section, Text
-from bench.reports.plots import against_time
-from bench.reports.results import records_table, results_table
+from protocols.formatting import against_time, records_table, results_table
+from protocols.gear import plots
+from protocols.views import Axis, Block, Chart, Section, Series, Text
 
 _MAIN = (
     *("rpm", "mesh_hz", "velocity_mm_s", "iso_zone", "changed", "changed_shafts"),
@@ -21,15 +20,25 @@ _LISTED_SURVEYS = 24
 
 def sections(outcome: Outcome) -> list[Section]:
     detail, results = outcome.detail, outcome.results
+    if detail is None:
+        return []
     found = [_results(results), _teeth(detail), _life(detail, results), _spectra(detail)]
     if detail.before_stop:
-        plot = Plot(against_time(detail.before_stop), "Kept in the recording before-stop.")
+        plot = against_time(detail.before_stop, "Kept in the recording before-stop.")
         found.insert(1, Section("The seconds before the stop", [plot]))
     if len(results.get("surveys", ())) > 1:
         found.append(_trends(results["surveys"]))
-    metrics = records_table(results["metrics"], "Of each shaft's synchronous average")
+    metrics = records_table(results["metrics"], "Of each shaft's TSA")
     sidebands = records_table(_rows(results["sidebands"]), "Sidebands, summed, against their mesh line")
     return [*found, Section("Condition metrics", [records_table(results["channels"]), metrics, sidebands])]
+
+
+def curve(outcome: Outcome) -> Chart | None:
+    if outcome.detail is None:
+        return None
+    spectrum = outcome.detail.examined.survey.spectra[outcome.detail.channel]
+    series = Series(*spectrum.peaks(600, float(spectrum.orders[-1])))
+    return Chart("Order of the tachometer's shaft", Axis("Amplitude", log=True), [series])
 
 
 def _results(results: Mapping[str, Any]) -> Section:
@@ -53,15 +62,15 @@ def _teeth(detail: Detail) -> Section:
     survey = detail.examined.survey
     name = survey.names[detail.channel]
     averages = (
-        f"One turn of each gear on {name}: the synchronous average in grey, and in blue its residual, "
-        "with the regular meshing taken out. A suspect tooth is shaded."
+        f"One turn of each gear on {name}: the time-synchronous average (TSA) in grey, and in blue its "
+        "residual, with the regular meshing taken out. A suspect tooth is shaded."
     )
     pairs = (
         "The impulse height of each tooth pair. A damaged tooth draws a line; "
         "a blank is a pair that does not meet."
     )
-    maps = [Plot(plots.pair_map(detail, stage), pairs) for stage in range(len(survey.train.stages))]
-    return Section("Teeth", [Plot(plots.averages(detail), averages), *maps])
+    maps = [plots.pair_map(detail, stage, pairs) for stage in range(len(survey.train.stages))]
+    return Section("Teeth", [plots.averages(detail, averages), *maps])
 
 
 def _life(detail: Detail, results: Mapping[str, Any]) -> Section:
@@ -79,25 +88,25 @@ def _life(detail: Detail, results: Mapping[str, Any]) -> Section:
     )
     return Section(
         "Life of each tooth",
-        [Plot(plots.life(detail.outlooks), caption), records_table(rows, "Weakest first"), Text(block)],
+        [plots.life(detail.outlooks, caption), records_table(rows, "Weakest first"), Text(block)],
     )
 
 
 def _spectra(detail: Detail) -> Section:
     blocks: list[Block] = [
-        Plot(plots.order_spectrum(detail), "The order spectrum, with the mesh harmonics marked."),
-        Plot(plots.cepstrum(detail), "The cepstrum. A fault that repeats with a shaft peaks at its period."),
+        plots.order_spectrum(detail, "The order spectrum, with the mesh harmonics marked."),
+        plots.cepstrum(detail, "The cepstrum. A shaft-synchronous fault peaks at its shaft's period."),
     ]
     if detail.waterfall:
         caption = "The run-up. Mesh lines climb with the speed, and resonances stay where they are."
-        blocks.append(Plot(plots.waterfall(detail.waterfall), caption))
+        blocks.append(plots.waterfall(detail.waterfall, caption))
     return Section("Spectra", blocks)
 
 
 def _trends(surveys: Sequence[Mapping[str, Any]]) -> Section:
     caption = "Surveys" if len(surveys) <= _LISTED_SURVEYS else f"The last {_LISTED_SURVEYS} surveys"
     rows = _rows(surveys[-_LISTED_SURVEYS:], without="set_rpm")
-    plot = Plot(plots.trends(surveys), "Each survey's highest value over channels and shafts.")
+    plot = plots.trends(surveys, "Each survey's highest value over channels and shafts.")
     return Section("Trends", [plot, records_table(rows, caption)])
 
 
