@@ -11,7 +11,7 @@ from drivers import lines, polling
 from drivers.described import DescribedChannel
 from drivers.link import LinkSettings
 from drivers.roles import Block, Channel, DeviceError
-from drivers.stream import Corrupt, Reading, StreamSensor
+from drivers.stream import Corrupt, Scan, StreamSensor
 
 _PLACE = re.compile(r"\{([^{}]*)\}")
 _NUMBER = r"([-+]? *(?:[0-9]+(?:{0}[0-9]*)?|{0}[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -116,14 +116,14 @@ class GenericAscii(StreamSensor):
         self._splitter, self._first = lines.Splitter(), True
         self._poller.start()
 
-    def _receive(self, wait_s: float) -> Sequence[Reading | Corrupt]:
+    def _receive(self, wait_s: float) -> Sequence[Scan | Corrupt]:
         found = self._splitter.feed(self._link.read(wait_s))
         if found and self._first:
             # It may be the tail of a line, and the tail of a number is a number too.
             found, self._first = found[1:], False
         return [self._parse(line) for line in found]
 
-    def _poll(self) -> polling.Reading | None:
+    def _poll(self) -> polling.Reply | None:
         frame = self._parse(self._ask(self.settings.query or ""))
         if isinstance(frame, Corrupt):
             self._count(frame)
@@ -131,16 +131,16 @@ class GenericAscii(StreamSensor):
         self._lost = 0
         return dict(zip(self.settings.channels, frame.values, strict=True)), frame.fault
 
-    def _parse(self, line: str) -> Reading | Corrupt:
+    def _parse(self, line: str) -> Scan | Corrupt:
         channels = self.settings.channels
         if self.settings.overload_text and self.settings.overload_text in line:
-            return Reading([math.nan] * len(channels), "The sensor reports an overload")
+            return Scan([math.nan] * len(channels), "The sensor reports an overload")
         numbers = self._format.numbers(line)
         if numbers is None:
             return Corrupt(f"{line[:40]!a} does not fit `reply`")
         values = {name: channel.value(numbers[name]) for name, channel in channels.items()}
         faults = (channels[name].overload(name, value) for name, value in values.items())
-        return Reading(list(values.values()), next(filter(None, faults), None))
+        return Scan(list(values.values()), next(filter(None, faults), None))
 
     def _ask(self, command: str) -> str:
         """After one miss it asks no more until it is opened again: the late reply would pass for the next."""

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from drivers.described import DescribedChannel
 from drivers.modbus import Modbus, ModbusSettings
-from drivers.polling import Poller, Reading
+from drivers.polling import Poller, Reply
 from drivers.roles import Block, Channel
 
 _LAYOUTS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
@@ -74,13 +74,13 @@ class GenericModbus:
     def read(self) -> Block | None:
         return self._poller.read()
 
-    def _on_time(self) -> Reading | None:
+    def _on_time(self) -> Reply | None:
         """A reading that needed a second try was taken late, so it is counted as lost."""
         retries = self._bus.retries
         values, fault = self._ask()
         return (values, fault) if fault or self._bus.retries == retries else None
 
-    def _ask(self) -> Reading:
+    def _ask(self) -> Reply:
         values, fault = {}, None
         for name, channel in self.settings.channels.items():
             count = struct.calcsize(_LAYOUTS[channel.type]) // 2

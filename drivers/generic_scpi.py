@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from drivers import scpi
 from drivers.described import DescribedChannel
-from drivers.polling import Reading
+from drivers.polling import Reply
 from drivers.roles import Channel
 from drivers.visa import Command, PolledVisaSensor, VisaSettings
 
@@ -59,7 +59,7 @@ class GenericScpi(PolledVisaSensor):
         self._link.configure(*self._settings.setup)
         return identity
 
-    def _measure(self) -> Reading | None:
+    def _measure(self) -> Reply | None:
         values: dict[str, float] = {}
         try:
             for query in dict.fromkeys(channel.query for channel in self._settings.channels.values()):

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from drivers.gsv8_frames import Frame, Parser, request
 from drivers.link import LinkSettings
 from drivers.roles import Channel, DeviceError, Settings
-from drivers.stream import Corrupt, Reading, StreamSensor
+from drivers.stream import Corrupt, Scan, StreamSensor
 
 _GET_UNIT, _GET_SERIAL, _STOP, _START, _GET_FIRMWARE, _GET_VALUE = 0x0F, 0x1F, 0x23, 0x24, 0x2B, 0x3B
 _GET_RATE, _SET_RATE = 0x8A, 0x8B
@@ -129,11 +129,11 @@ class Gsv8(StreamSensor):
         self._parser.expect_floats(self._inputs)
         self._ask(_START)
 
-    def _receive(self, wait_s: float) -> Sequence[Reading | Corrupt]:
+    def _receive(self, wait_s: float) -> Sequence[Scan | Corrupt]:
         data = self._link.read(0.0 if self._early else wait_s)
         frames, self._early = self._early + self._parser.feed(data), []
         size, corrupt = 4 + 4 * self._inputs, Corrupt(data[-12:].hex(" "))
-        found: list[Reading | Corrupt] = []
+        found: list[Scan | Corrupt] = []
         for frame in frames:
             found += [corrupt] * round(frame.skipped / size)
             if frame.measurement:
@@ -141,10 +141,10 @@ class Gsv8(StreamSensor):
         whole, self._parser.skipped = divmod(self._parser.skipped, size)
         return found + [corrupt] * whole
 
-    def _reading(self, frame: Frame) -> Reading:
+    def _reading(self, frame: Frame) -> Scan:
         values = struct.unpack(f">{self._inputs}f", frame.payload)
         fault = "The amplifier reports an overload of its input" if frame.code & 1 else None
-        return Reading([values[index] * gain for index, gain in self._gains], fault)
+        return Scan([values[index] * gain for index, gain in self._gains], fault)
 
     def _quieten(self) -> None:
         """Stop the stream and let the line empty. Replies do not name their command, so none may be left."""

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from drivers import scpi
-from drivers.polling import Poller, Reading
+from drivers.polling import Poller, Reply
 from drivers.roles import Block, Channel, DeviceError, Settings
 from drivers.visa import VisaDevice, VisaSettings
 
@@ -142,7 +142,7 @@ class Keysight3446x(VisaDevice):
             case TorqueBridge():
                 return ["CONF:VOLT:DC:RAT 0.1", f"VOLT:DC:{cycles}"]
 
-    def _measure(self) -> Reading | None:
+    def _measure(self) -> Reply | None:
         try:
             value = self._scaled(self._link.ask_once("READ?", scpi.number, 2 * self._aperture_s))
         except scpi.GarbledError:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from drivers import scpi
-from drivers.polling import Reading
+from drivers.polling import Reply
 from drivers.roles import Channel, Settings
 from drivers.visa import PolledVisaSensor, VisaSettings
 
@@ -72,7 +72,7 @@ class Keysight53220A(PolledVisaSensor):
         )
         return identity
 
-    def _measure(self) -> Reading | None:
+    def _measure(self) -> Reply | None:
         try:
             # Each time-out leaves an entry in the error queue.
             hz = self._link.ask_once("*CLS\nREAD?", scpi.number, self._wait_s)

@@ -10,7 +10,7 @@ from pydantic import Field
 from drivers import lines
 from drivers.link import LinkSettings
 from drivers.roles import Channel, DeviceError, Settings
-from drivers.stream import Corrupt, Reading, StreamSensor
+from drivers.stream import Corrupt, Scan, StreamSensor
 
 _READING = re.compile(r" *(-?[0-9]{1,6}(?:\.([0-9]{1,6}))?) +([A-Za-z-]+) *")
 _UNITS = {"nm", "n-m"}
@@ -91,17 +91,17 @@ class Mark10(StreamSensor):
         self._splitter = lines.Splitter(_LONGEST_LINE)
         self._link.write(b"AOUT%d\r" % self._rate_hz)
 
-    def _receive(self, wait_s: float) -> Sequence[Reading | Corrupt]:
+    def _receive(self, wait_s: float) -> Sequence[Scan | Corrupt]:
         return [self._parse(line) for line in self._splitter.feed(self._link.read(wait_s))]
 
-    def _parse(self, line: str) -> Reading | Corrupt:
+    def _parse(self, line: str) -> Scan | Corrupt:
         if self.settings.overload_text in line:
-            return Reading([math.nan], "The indicator reports an overload")
+            return Scan([math.nan], "The indicator reports an overload")
         match = _READING.fullmatch(line)
         # There is no checksum. The unit and the number of decimals are all that can show a lost character.
         if match is None or match[3].lower() not in _UNITS or len(match[2] or "") != self._decimals:
             return Corrupt(ascii(line))
-        return Reading([-float(match[1]) if self._channel.invert else float(match[1])])
+        return Scan([-float(match[1]) if self._channel.invert else float(match[1])])
 
     def _quieten(self) -> None:
         self._link.write(b"\rAOUT0\r")

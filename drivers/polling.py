@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.roles import Block
 
-Reading = tuple[Mapping[str, float], str | None]
+Reply = tuple[Mapping[str, float], str | None]
 """A value for each channel, and why they are not to be trusted if they are not."""
 
 _LONGEST_WAIT_S = 0.1
@@ -19,7 +19,7 @@ class Poller:
     A tick that was missed, or whose reply was damaged, counts as lost, so later samples keep their times.
     """
 
-    def __init__(self, rate_hz: float, ask: Callable[[], Reading | None]) -> None:
+    def __init__(self, rate_hz: float, ask: Callable[[], Reply | None]) -> None:
         self._period_s = 1 / rate_hz
         self._ask = ask
         self.start()

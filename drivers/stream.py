@@ -17,7 +17,7 @@ _CORRUPT_WINDOW_S = 1.0
 
 
 @dataclass(frozen=True)
-class Reading:
+class Scan:
     values: Sequence[float]
     """One for each of the driver's channels."""
     fault: str | None = None
@@ -35,7 +35,7 @@ class StreamSensor(ABC):
 
     def __init__(self, settings: LinkSettings) -> None:
         self._link = Link(settings)
-        self._frames: deque[Reading | Corrupt] = deque()
+        self._frames: deque[Scan | Corrupt] = deque()
         self._corrupt_s: deque[float] = deque(maxlen=_MOST_CORRUPT)
         self._lost = 0
         self._received_s = 0.0
@@ -49,7 +49,7 @@ class StreamSensor(ABC):
         """Start the device's stream, with anything older discarded."""
 
     @abstractmethod
-    def _receive(self, wait_s: float) -> Sequence[Reading | Corrupt]:
+    def _receive(self, wait_s: float) -> Sequence[Scan | Corrupt]:
         """The frames that have arrived whole, after waiting at most about this long."""
 
     @property
@@ -78,12 +78,12 @@ class StreamSensor(ABC):
         lost, self._lost = self._lost, 0
         return Block(samples, self._received_s, lost, next((r.fault for r in readings if r.fault), None))
 
-    def _next_readings(self) -> list[Reading]:
+    def _next_readings(self) -> list[Scan]:
         """Up to the next corrupt frame, since a block has no gap inside it."""
-        readings: list[Reading] = []
+        readings: list[Scan] = []
         while self._frames and not (readings and isinstance(self._frames[0], Corrupt)):
             frame = self._frames.popleft()
-            if isinstance(frame, Reading):
+            if isinstance(frame, Scan):
                 readings.append(frame)
             else:
                 self._count(frame)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, Field
 
 from drivers import scpi, traffic
-from drivers.polling import Poller, Reading
+from drivers.polling import Poller, Reply
 from drivers.roles import Block, DeviceError, Settings
 
 _Parsed = TypeVar("_Parsed")
@@ -191,5 +191,5 @@ class PolledVisaSensor(VisaDevice, ABC):
         return self._poller.read()
 
     @abstractmethod
-    def _measure(self) -> Reading | None:
+    def _measure(self) -> Reply | None:
         """None for a damaged reply."""

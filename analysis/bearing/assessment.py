@@ -8,7 +8,7 @@ from analysis.bearing.classes import Classes, Limits
 from analysis.bearing.diagnosis import Diagnosis
 from analysis.bearing.geometry import PART_NAMES, PARTS, Orders
 from analysis.bearing.levels import BANDS, ISO_1683_M_S2, REACH, Levels, at_speed, band_edges_hz, decibels
-from analysis.bearing.reading import Reading
+from analysis.bearing.reading import Measurement
 from analysis.outcome import Outcome, Verdict
 from analysis.uncertainty import Accuracy, Budget, Component, decide, rectangular, state, worst
 
@@ -40,13 +40,13 @@ class Specification:
 @dataclass(frozen=True)
 class Detail:
     specification: Specification
-    readings: Sequence[Reading]
-    diagnosed: Reading
+    readings: Sequence[Measurement]
+    diagnosed: Measurement
     """The reading whose diagnosis stands for the bearing."""
 
 
 def assess(
-    readings: Sequence[Reading],
+    readings: Sequence[Measurement],
     specification: Specification,
     accuracy: Accuracy | None = None,
     background: Levels | None = None,
@@ -75,7 +75,7 @@ def conclude(outcome: Outcome, findings: Sequence[Finding]) -> None:
 
 
 def _state_bands(
-    outcome: Outcome, readings: Sequence[Reading], pickup: Accuracy, background: Levels | None
+    outcome: Outcome, readings: Sequence[Measurement], pickup: Accuracy, background: Levels | None
 ) -> dict[str, Budget]:
     budgets, edges = {}, band_edges_hz(readings[0].rpm)
     for band in BANDS:
@@ -127,10 +127,10 @@ def _state_class(outcome: Outcome, rpm: float, specification: Specification) -> 
         outcome.results["vibration_class"] = classes.grade(velocity)
 
 
-def _joint_diagnosis(readings: Sequence[Reading]) -> tuple[Reading, Diagnosis]:
+def _joint_diagnosis(readings: Sequence[Measurement]) -> tuple[Measurement, Diagnosis]:
     """The clearest position speaks for the bearing, unless another names a different defect."""
 
-    def clarity(reading: Reading) -> tuple[bool, bool, float]:
+    def clarity(reading: Measurement) -> tuple[bool, bool, float]:
         found = reading.diagnosis
         return (
             found.defect in PARTS or found.several,
@@ -168,7 +168,7 @@ def _state_diagnosis(outcome: Outcome, diagnosis: Diagnosis, specification: Spec
 
 
 def _state_broadband(
-    outcome: Outcome, readings: Sequence[Reading], pickup: Accuracy, reference: float
+    outcome: Outcome, readings: Sequence[Measurement], pickup: Accuracy, reference: float
 ) -> None:
     shapes = [each.shape for each in readings if each.shape]
     outcome.results |= {

@@ -16,7 +16,7 @@ _UNITS: dict[Quantity, str] = {"acceleration": "m/s^2", "velocity": "m/s"}
 
 
 @dataclass(frozen=True)
-class Reading:
+class Measurement:
     name: str
     rpm: float
     """The speed that the bands are scaled to."""
@@ -63,7 +63,7 @@ def levels_of(signal: Signal, rpm: float) -> Levels:
 
 def read(
     signal: Signal, rpm: float, orders: Orders, *, name: str = "", tachometer_rpm: float | None = None
-) -> Reading:
+) -> Measurement:
     """Bands are scaled to `rpm`. The diagnosis takes the tachometer's speed, or else finds one near `rpm`."""
     if signal.rate_hz is None:
         raise InputError(f"The sample rate of {signal.name} is not known.")
@@ -88,7 +88,7 @@ def read(
     elif found.missing:
         warnings.append(f"{found.missing} samples of {signal.name} are missing; the levels are of the rest.")
     rate_hz, quantity = signal.rate_hz, quantity_of(signal.unit)
-    return Reading(
+    return Measurement(
         name or signal.name, rpm, rate_hz, len(signal) / rate_hz, quantity, levels, found, diagnosis, warnings
     )
 

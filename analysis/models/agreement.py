@@ -26,7 +26,7 @@ match would say nothing."""
 
 
 @dataclass(frozen=True)
-class Reading:
+class MeasuredValue:
     budget: Budget
     at_least: bool = False
     """The test ended first, so the true value is higher."""
@@ -42,7 +42,7 @@ def pairs(specimen: Specimen) -> dict[str, str]:
     return found
 
 
-def reading_of(results: Mapping[str, Any], key: str) -> Reading | None:
+def reading_of(results: Mapping[str, Any], key: str) -> MeasuredValue | None:
     """A test's result with its budget. `key` may be dotted, and also `limit_torque_nm`.
 
     An unbroken specimen's failure torque is at least what it carried. So is its limit torque, unless
@@ -69,7 +69,7 @@ def reading_of(results: Mapping[str, Any], key: str) -> Reading | None:
         )
         for line in (stated or {}).get("budget", [])
     ]
-    return Reading(Budget(float(value), parts), at_least)
+    return MeasuredValue(Budget(float(value), parts), at_least)
 
 
 def check_measurable(table: Mapping[str, Any], *measured: str) -> None:
@@ -116,7 +116,7 @@ def _shows_failure(results: Mapping[str, Any]) -> bool:
     return results.get("failure_torque_nm") is not None and results.get("strength_at_least_nm") is None
 
 
-def judge(key: str, predicted: Budget, reading: Reading | None) -> dict[str, Any]:
+def judge(key: str, predicted: Budget, reading: MeasuredValue | None) -> dict[str, Any]:
     """En = (measured − predicted) / √(U² + U²), with both expanded to 95 %. They agree if |En| ≤ 1."""
     result: dict[str, Any] = {
         "quantity": key,

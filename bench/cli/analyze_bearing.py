@@ -11,7 +11,7 @@ import click
 
 from analysis import units
 from analysis.bearing.assessment import Specification, assess, conclude
-from analysis.bearing.doubts import doubts
+from analysis.bearing.flaws import find_flaws
 from analysis.bearing.geometry import Orders
 from analysis.bearing.reading import Scaled, read
 from analysis.errors import InputError
@@ -51,7 +51,7 @@ def analyse(
     outcome, findings = assess([reading], specification)
     if reading.quantity is None:
         outcome.warnings.append("For levels, give --unit (such as g or mm/s), or --sensitivity for volts.")
-    flaws = list(doubts(reading))
+    flaws = list(find_flaws(reading))
     outcome.warnings += flaws
     findings = [("inconclusive", text) for text in flaws] or findings
     if specification.limits_um_s:

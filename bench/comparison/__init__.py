@@ -8,7 +8,7 @@ from typing import Any
 from scipy.special import stdtrit
 
 from analysis import units
-from analysis.models.agreement import SIMULATION_NOTE, Reading, judge, pairs
+from analysis.models.agreement import SIMULATION_NOTE, MeasuredValue, judge, pairs
 from analysis.outcome import Outcome
 from analysis.statistics.comparison import Question, compare
 from analysis.statistics.normal import fit_normal
@@ -72,14 +72,16 @@ def write_report(outcome: Outcome, path: Path) -> None:
     write(page(outcome), path)
 
 
-def mean_of(group: Group) -> Reading:
+def mean_of(group: Group) -> MeasuredValue:
     """The group's mean, uncertain by its specimens' scatter, where that is known, and by the instrument."""
     sample, normal = group.sample, fit_normal(group.sample)
     if normal is None:
-        return Reading(Budget(float(sample.values.mean()), group.instrument), at_least=not sample.complete)
+        return MeasuredValue(
+            Budget(float(sample.values.mean()), group.instrument), at_least=not sample.complete
+        )
     (low, high), dof = normal.mean_interval(), len(sample.broken) - 1
     scatter = Component(SCATTER, (high - low) / 2 / stdtrit(dof, 0.975), dof=dof)
-    return Reading(Budget(normal.mean, [scatter, *group.instrument]))
+    return MeasuredValue(Budget(normal.mean, [scatter, *group.instrument]))
 
 
 def in_unit(budget: Budget, unit: str | None, wanted: str | None) -> Budget:

@@ -6,7 +6,7 @@ from typing import Any
 from analysis import units
 from analysis.errors import InputError
 from analysis.models import fitting
-from analysis.models.agreement import SIMULATION_NOTE, Reading
+from analysis.models.agreement import SIMULATION_NOTE, MeasuredValue
 from analysis.models.specimen import Specimen
 from analysis.outcome import Outcome
 from analysis.statistics.normal import fit_normal
@@ -31,7 +31,7 @@ def fit_group(
     variation = normal.sd / abs(normal.mean) if normal and normal.mean else scatter
     if normal is None and scatter:
         assumed = Component("assumed scatter", scatter * mean.budget.value / math.sqrt(len(sample)))
-        mean = Reading(Budget(mean.budget.value, [assumed, *mean.budget.components]))
+        mean = MeasuredValue(Budget(mean.budget.value, [assumed, *mean.budget.components]))
     fit = fitting.fit(specimen, parameter, in_unit(mean.budget, selection.unit, units.split(result)[1]))
     found = fit.to_json() | {"result": result, "measured": fit.measured.value, "n": len(sample)}
     if variation is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis import units
 from analysis.errors import InputError
-from analysis.models.agreement import Reading, reading_of, shows_limit
+from analysis.models.agreement import MeasuredValue, reading_of, shows_limit
 from analysis.models.model import suggestion
 from analysis.models.specimen import Specimen
 from analysis.statistics.sample import Point, Sample
@@ -147,14 +147,14 @@ def _key(asked: str | None, protocol: str, runs: Sequence[Run]) -> str:
     return known.get(asked, asked)
 
 
-def _reading(run: Run, key: str) -> Reading | None:
+def _reading(run: Run, key: str) -> MeasuredValue | None:
     reading = reading_of(run["results"], key)
     if reading and key == "peak_torque_nm" and not shows_limit(run["results"]):
-        return Reading(reading.budget, at_least=True)
+        return MeasuredValue(reading.budget, at_least=True)
     return reading
 
 
-def _group(name: str, kept: Sequence[tuple[Run, Reading]], warnings: list[str]) -> Group:
+def _group(name: str, kept: Sequence[tuple[Run, MeasuredValue]], warnings: list[str]) -> Group:
     runs = [run for run, _ in kept]
     points = [
         Point(reading.budget.value, reading.at_least, run["sample"], run["lot"] or "", _factors(run))

@@ -28,7 +28,7 @@ class Kind(Enum):
 NUMERIC = (Kind.NUMBER, Kind.QUANTITY, Kind.BOUND)
 
 
-class Reading(NamedTuple):
+class ParsedNumber(NamedTuple):
     value: float
     mark: str | None = None
     """The decimal mark that gives `value`."""
@@ -54,10 +54,10 @@ _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
-def reading(text: str) -> Reading | None:
+def reading(text: str) -> ParsedNumber | None:
     """None for text that is no number."""
     if isinstance(text, Exact):
-        return Reading(float(text))
+        return ParsedNumber(float(text))
     if not text.isascii():
         text = re.sub("[−–‒]", "-", text.replace("’", "'"))
         text = re.sub(r"[^²³¹º]", lambda sign: unicodedata.normalize("NFKC", sign[0]), text)
@@ -73,7 +73,7 @@ def reading(text: str) -> Reading | None:
     value = float(f"{sign}{digits}e{match['power'] or 0}")
     ambiguous = not match["power"] and _AMBIGUOUS.fullmatch(match["digits"])
     grouped = float(sign + digits.replace(".", "")) if ambiguous else None
-    return Reading(value, mark, grouped, match["unit"] or None)
+    return ParsedNumber(value, mark, grouped, match["unit"] or None)
 
 
 def _ungroup(digits: str) -> tuple[str | None, str | None]:
@@ -107,7 +107,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def resolve(found: Reading, text: str, decimal: str | None) -> float:
+def resolve(found: ParsedNumber, text: str, decimal: str | None) -> float:
     """With no other evidence `1.234` has a decimal point, and `1,234` is a message."""
     if found.grouped is None or found.mark == (decimal or "."):
         return found.value
@@ -116,7 +116,7 @@ def resolve(found: Reading, text: str, decimal: str | None) -> float:
     return found.grouped
 
 
-def ambiguity(found: Reading, text: str) -> str:
+def ambiguity(found: ParsedNumber, text: str) -> str:
     return (
         f"{text!r} is ambiguous: it could be {found.value:g} or {found.grouped:g}. "
         "Name the decimal mark with --decimal comma or --decimal point."

@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from analysis.errors import InputError
-from bench.files.ahead import ahead
 from bench.files.body import FOOT_ROWS, Body, Numbered
 from bench.files.dialect import SPACES, Dialect
 from bench.files.grid import Row, trimmed
 from bench.files.layout import Layout
 from bench.files.numbers import NUMERIC, Kind, kind
+from bench.files.prefetch import prefetch
 from bench.files.table import Table
 from bench.files.text import block_text
 
@@ -58,7 +58,7 @@ class Rows:
 
     def add_all(self, stream: Iterable[bytes], line: int) -> None:
         """`line` is the number of the first."""
-        for block, parsed in ahead(self._above_foot(stream), self._parse):
+        for block, parsed in prefetch(self._above_foot(stream), self._parse):
             line = self._add(block, line, parsed)
         text = block_text(self._foot)
         rows = self._dialect.rows(text, line)

@@ -35,7 +35,7 @@ AREAS = {
             (
                 "analysis/bearing/assessment.py",
                 "analysis/bearing/classes.py",
-                "analysis/bearing/doubts.py",
+                "analysis/bearing/flaws.py",
                 "analysis/bearing/levels.py::at_speed,SPEED_TOLERANCE",
                 "analysis/bearing/diagnosis.py::_decide,_both,_obstacle,_unless_beats,_doubt,Evidence.standing,"
                 "Evidence.harmonics,Evidence.has_sidebands,_SECONDED,_SUSPECT,_IMPULSIVE_KURTOSIS,_SWELL",

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.bearing.assessment import assess
 from analysis.bearing.levels import FEWEST_TURNS, Levels
-from analysis.bearing.reading import Reading, read
+from analysis.bearing.reading import Measurement, read
 from analysis.signals import Array, Signal
 from protocols import stops
 from protocols.bearing import validity
@@ -40,7 +40,7 @@ def failures(record: Record, recipe: BearingInspection, background: Levels | Non
     return []
 
 
-def _whole_positions(record: Record, recipe: BearingInspection) -> Iterator[tuple[Reading, str]]:
+def _whole_positions(record: Record, recipe: BearingInspection) -> Iterator[tuple[Measurement, str]]:
     """Those that were steady, valid, and over before the stop."""
     for each in record.recordings.values():
         if not ("face" in each.properties and each.properties.get("steady", 1) and TACH in each.signals):
@@ -53,7 +53,7 @@ def _whole_positions(record: Record, recipe: BearingInspection) -> Iterator[tupl
             yield reading, f"At {each.name}"
 
 
-def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Reading, str]]:
+def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Measurement, str]]:
     """The turns before the vibration limit tripped, if that vibration came or went with the spindle's."""
     breach = stops.breach(record, [VIBRATION])
     vibration, tach = stops.around_stop(record, VIBRATION), stops.around_stop(record, TACH)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.bearing.assessment import Finding, assess, conclude
 from analysis.bearing.levels import BANDS, Levels
-from analysis.bearing.reading import Reading, levels_of, read
+from analysis.bearing.reading import Measurement, levels_of, read
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Array, Signal
@@ -117,7 +117,7 @@ def _at_rest(record: Record) -> list[Signal]:
 
 def _faults(
     record: Record,
-    readings: Sequence[Reading],
+    readings: Sequence[Measurement],
     speeds: Sequence[Array],
     backgrounds: Sequence[Levels],
     recipe: BearingInspection,
@@ -148,7 +148,7 @@ def _mean(values: Array) -> float | None:
     return float(finite.mean()) if len(finite) else None
 
 
-def _position(reading: Reading, speeds: Array) -> dict[str, Any]:
+def _position(reading: Measurement, speeds: Array) -> dict[str, Any]:
     return {
         "position": reading.name,
         **{f"{band}_um_s": reading.velocity_um_s(band) for band in BANDS},

@@ -6,7 +6,7 @@ The steps use them to stop early, and the evaluation uses them again on what was
 import numpy as np
 
 from analysis.bearing.levels import BANDS, REACH, Levels, at_speed, band_edges_hz
-from analysis.bearing.reading import Reading
+from analysis.bearing.reading import Measurement
 from analysis.errors import InputError
 from analysis.gear.pulses import Pulses
 from analysis.signals import Array, Signal
@@ -101,7 +101,7 @@ def dropout_fault(signal: Signal, at_rest: Signal, rpm: float) -> str | None:
     return None
 
 
-def record_fault(signal: Signal, reading: Reading) -> str | None:
+def record_fault(signal: Signal, reading: Measurement) -> str | None:
     if not np.isfinite(signal.values).all():
         return "The vibration record has a gap"
     if reading.shape is None:

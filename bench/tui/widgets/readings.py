@@ -75,7 +75,7 @@ def listed(shown: dict[str, Json], width: int) -> Content:
     return lines(*(line(name, channel) for name, channel in shown.items()))
 
 
-class Reading(Vertical):
+class Readout(Vertical):
     def compose(self) -> ComposeResult:
         yield Line(classes="name")
         yield Digits()
@@ -99,14 +99,14 @@ class Readings(Vertical):
 
     def compose(self) -> ComposeResult:
         for _ in range(self._most_large):
-            yield Reading()
+            yield Readout()
         yield Line()
 
     def follow(self, state: State) -> None:
         shown = channels(state)
         room = (self.size.height - len(shown)) // (_LARGE_ROWS - 1)
         large = list(shown)[: max(min(room, self._most_large), 1)]
-        for index, reading in enumerate(self.query_children(Reading)):
+        for index, reading in enumerate(self.query_children(Readout)):
             reading.display = index < len(large)
             if reading.display:
                 reading.show(large[index], shown.pop(large[index]))

@@ -5,7 +5,7 @@ import numpy as np
 from analysis.bearing.diagnosis import Diagnosis, Evidence
 from analysis.bearing.geometry import Orders
 from analysis.bearing.levels import BANDS, Level, Levels, Shape
-from analysis.bearing.reading import Reading
+from analysis.bearing.reading import Measurement
 
 ORDERS = Orders(3.585, 5.415, 4.713, 0.398)
 
@@ -39,4 +39,4 @@ def reading(*um_s, **changes):
         "shape": shape(),
         "diagnosis": diagnosis(),
     }
-    return Reading(**figures | changes)
+    return Measurement(**figures | changes)

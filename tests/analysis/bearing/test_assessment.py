@@ -7,7 +7,7 @@ from pytest import approx
 
 from analysis.bearing.assessment import Detail, Specification, assess, conclude
 from analysis.bearing.classes import Classes
-from analysis.bearing.doubts import doubts
+from analysis.bearing.flaws import find_flaws
 from analysis.bearing.levels import BANDS, at_speed
 from analysis.outcome import Outcome
 from analysis.uncertainty import Accuracy
@@ -251,4 +251,4 @@ def test_weak_signs_alone_do_not_fail_a_bearing():
     ],
 )
 def test_what_a_lone_record_shows_to_be_wrong_with_it(one, words):
-    assert [words in text for text in doubts(one)] == ([True] if words else [])
+    assert [words in text for text in find_flaws(one)] == ([True] if words else [])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench.files import delimited, rows, stamps
-from bench.files.ahead import ahead
+from bench.files.prefetch import prefetch
 
 VALUES = np.random.default_rng(1).normal(size=(9000, 2))
 LINES = [f"{x!r},{y!r}" for x, y in VALUES.tolist()]
@@ -111,6 +111,6 @@ def test_iso_stamps_agree_with_the_standard_library(times):
 
 def test_work_ahead_keeps_the_order_and_takes_only_a_few_items_early():
     items = iter(range(100))
-    results = ahead(items, lambda n: n * n)
+    results = prefetch(items, lambda n: n * n)
     assert [next(results) for _ in range(3)] == [(0, 0), (1, 1), (2, 4)]
     assert next(items) < 12

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from analysis.bearing.levels import BANDS, at_speed
-from analysis.bearing.reading import Reading
+from analysis.bearing.reading import Measurement
 
 _LEAST_TIME_S = 0.5
 """ISO 15242-1 averages for this long."""
@@ -12,7 +12,7 @@ _QUIETEST_UM_S = 1.0
 """A tenth of the least that the standard asks a pickup to measure."""
 
 
-def doubts(reading: Reading) -> Iterator[str]:
+def find_flaws(reading: Measurement) -> Iterator[str]:
     """Each is the bench's fault, so with any of them a bearing neither passes nor fails."""
     if reading.shape and reading.shape.held > max(reading.rate_hz * 60 / reading.rpm, 100):
         held_s = reading.shape.held / reading.rate_hz

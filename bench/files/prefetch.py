@@ -14,7 +14,7 @@ _MOST_THREADS = 6
 """More would only wait for the one thread that takes the results."""
 
 
-def ahead(items: Iterable[Item], work: Callable[[Item], Result]) -> Iterator[tuple[Item, Result]]:
+def prefetch(items: Iterable[Item], work: Callable[[Item], Result]) -> Iterator[tuple[Item, Result]]:
     """Each item with its result, in order. Unlike `Executor.map`, it holds only a few at a time."""
     threads = min(cores(), _MOST_THREADS)
     begun: deque[tuple[Item, Future[Result]]] = deque()
