@@ -10,11 +10,11 @@ from bench.config.recipe import load_recipe, namesakes
 from bench.engine.interrupts import COMMAND
 from bench.engine.latch import Latch
 from bench.engine.operator import Observer, Operator, Unattended
-from bench.engine.runner import Job, run_test
+from bench.evaluation.run import EvaluatedRun
 from bench.lots.admission import enrol
 from bench.notebook import Notebook
+from bench.runner import Job, run_test
 from bench.simulator import SIM, open_rig, specimen_for
-from bench.store.record import StoredRun
 from bench.store.store import Store
 from drivers import traffic as traffic_log
 
@@ -26,9 +26,9 @@ _LAPSED = (
 )
 
 
-def open_run(run: str | Path, store: str | Path | None = None) -> StoredRun:
+def open_run(run: str | Path, store: str | Path | None = None) -> EvaluatedRun:
     """A stored run by its folder or its ID: `.signal("torque").values`, `.recordings`, `.summary`."""
-    return StoredRun(Store(_store(store)).find(run))
+    return EvaluatedRun(Store(_store(store)).find(run))
 
 
 def review(

@@ -73,11 +73,11 @@ class Analyzer:
         return outcome
 
     def of_run(self, run: RunFolder, choice: Mapping[str, Any]) -> Outcome:
-        """As the run was analysed at first, but for the given options. See `StoredRun.qualified`.
+        """As the run was analysed at first, but for the given options. See `EvaluatedRun.qualified`.
 
         A review's `choice` reaches the analysis as the option `review`.
         """
-        from bench.store.record import StoredRun
+        from bench.evaluation.run import EvaluatedRun
 
         options = {**self.options, **({"review": choice} if choice else {})}
         protocol, imported = run.meta["protocol"], run.meta.get("imported")
@@ -87,7 +87,7 @@ class Analyzer:
             table = replace(self._open(run.path), recorded=frozenset(f"--{name}" for name in unset))
             return replace(self, options={**options, **unset}).of_table(table)
         if protocol == self.kind:
-            record = StoredRun(run)
+            record = EvaluatedRun(run)
             if self.reading.rate_hz:
                 raise InputError("A stored run knows its sample rates. Leave out --rate.")
             if not self.given:
@@ -103,10 +103,10 @@ class Analyzer:
 
     def _with_history(self, run: RunFolder) -> Outcome:
         """Under the run's review, and without a verdict if it is damaged or has been marked invalid since."""
-        from bench.store.record import StoredRun
+        from bench.evaluation.run import EvaluatedRun
 
         review = run.review() if run.meta["protocol"] == self.kind else None
-        outcome = StoredRun(run).evaluate_under(review, partial(self.of_run, run))
+        outcome = EvaluatedRun(run).evaluate_under(review, partial(self.of_run, run))
         if damage := (summary := run.summary())["damage"]:
             outcome.verdict, outcome.invalid = None, damage_text(damage)
         if not summary["valid"]:

@@ -12,11 +12,11 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.archive.analyzer import Analyzer
 from bench.archive.sources import is_simulated
+from bench.conclude import write_report
+from bench.evaluation.run import EvaluatedRun
 from bench.files import ReadOptions, Table, read
 from bench.store import disk
-from bench.store.conclude import write_report
 from bench.store.folder import LABELS, RunFolder
-from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
 from bench.store.summary import SIGNALS_ONLY
 from bench.store.writer import Piece, RunWriter
@@ -52,7 +52,7 @@ class Importer:
         with Store(self.store).incoming() as draft:
             run = _store(draft, table, meta)
             run.add_results(
-                StoredRun(run).qualified(outcome), by=meta["operator"], why="The file was imported."
+                EvaluatedRun(run).qualified(outcome), by=meta["operator"], why="The file was imported."
             )
             write_report(run, outcome=outcome)
             disk.rename(run.path, self.store / run.run_id)

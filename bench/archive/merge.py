@@ -149,7 +149,7 @@ def _by_the_clocks(content: bytes) -> tuple[str, str, bytes]:
 
 
 def _renew_report(run: RunFolder) -> None:
-    from bench.store.conclude import write_report
+    from bench.conclude import write_report
 
     (run.path / REPORT).unlink(missing_ok=True)
     write_report(run)

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
-from bench.store.conclude import write_report
+from bench.conclude import write_report
+from bench.evaluation.run import EvaluatedRun
 from bench.store.folder import RunFolder
 from bench.store.identity import signature
-from bench.store.record import StoredRun
 from bench.text import plain
 
 DEFAULT_REASON = "Analysed again with `runs reanalyze`; no reason was given."
@@ -25,7 +25,7 @@ def reanalyze(
     run = RunFolder(Path(path))
     if faults := run.verify():
         raise InputError(f"{run.run_id} is not as it was stored: {'; '.join(faults)}. Restore it first.")
-    outcome, before = StoredRun(run).evaluate(), run.results()
+    outcome, before = EvaluatedRun(run).evaluate(), run.results()
     if before.get("job") != job:
         was = {"verdict": before.get("verdict"), "results": before.get("results")}
         now = {"verdict": outcome.verdict, "results": plain(outcome.results)}

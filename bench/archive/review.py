@@ -6,12 +6,12 @@ from typing import Any
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from bench.conclude import write_report
 from bench.errors import explain
+from bench.evaluation.run import EvaluatedRun
 from bench.lots.tally import refresh
-from bench.store.conclude import write_report
 from bench.store.folder import RunFolder, now
 from bench.store.identity import signature
-from bench.store.record import StoredRun
 from bench.store.reviews import id_of
 from bench.text import plain
 from protocols.review import Choice, Reviewer
@@ -23,8 +23,8 @@ def present(run: RunFolder) -> Outcome:
     return record.evaluate()
 
 
-def _opened(run: RunFolder, faults: list[str]) -> tuple[StoredRun, Reviewer[Any]]:
-    record = StoredRun(run)
+def _opened(run: RunFolder, faults: list[str]) -> tuple[EvaluatedRun, Reviewer[Any]]:
+    record = EvaluatedRun(run)
     reviewer = record.reviewer
     run.require_ended()
     if faults:
@@ -75,7 +75,7 @@ def review(
     return summary
 
 
-def _chosen(record: StoredRun, was: Choice, asked: Mapping[str, Any]) -> Choice:
+def _chosen(record: EvaluatedRun, was: Choice, asked: Mapping[str, Any]) -> Choice:
     """An event's number must mean the same in the stored results, where the user may have read it."""
     reviewer, outcome = record.reviewer, record.evaluate()
     stored, fresh = (reviewer.table(each, None).rows for each in (record.summary["results"], outcome.results))

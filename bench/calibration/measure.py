@@ -12,7 +12,7 @@ import tomli_w
 from analysis import units
 from analysis.calibration import fit_channel, fit_wind_up, rising
 from analysis.errors import InputError
-from bench.calibration.record import Calibration, Point
+from bench.config.calibration import Calibration, Point
 from bench.config.rig import Rig, Stand
 from bench.text import slug
 

@@ -13,7 +13,7 @@ from bench.cli.summary import headline
 from bench.comparison import compare_runs
 from bench.config.recipe import load_recipe
 from bench.engine.operator import Unattended
-from bench.engine.runner import Job, run_test
+from bench.runner import Job, run_test
 from bench.simulator import SIM, open_rig
 from bench.store.folder import REPORT
 from bench.store.store import Store

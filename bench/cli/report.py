@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from bench.cli.common import Exit, json_option, print_json, say, store_option, warn
-from bench.store.conclude import own_report, write_report
+from bench.conclude import own_report, write_report
 from bench.store.store import Store
 
 

@@ -203,9 +203,9 @@ def amend(
 ) -> int:
     """Correct labels, add a note or invalidate a run. Its history grows; nothing is overwritten."""
     from bench.cli.summary import headline
+    from bench.conclude import write_report
     from bench.lots.admission import unopened
     from bench.lots.tally import refresh
-    from bench.store.conclude import write_report
 
     if not (labels or note or invalid is not None):
         raise InputError("Say what to change: --label, --note, --invalid or --valid.")

@@ -7,7 +7,7 @@ import click
 from bench.cli.common import Exit, inform, json_option, print_json, say, store_option
 from bench.cli.runs import signature_options
 from bench.cli.summary import headline
-from bench.store.conclude import write_report
+from bench.conclude import write_report
 from bench.store.store import Store
 
 WATCH_S = 15.0

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from bench.calibration.coverage import needs_calibration
-from bench.calibration.record import Calibration
 from bench.commissioning import listening
 from bench.commissioning.findings import Finding, Level
 from bench.commissioning.search import search
+from bench.config.calibration import Calibration
 from bench.config.limits import Limit
 from bench.config.rig import DeviceSpec, Stand
 from bench.engine.interlocks import EMERGENCY_STOP

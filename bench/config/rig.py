@@ -9,8 +9,8 @@ from pydantic import Field
 
 from analysis import units
 from analysis.errors import InputError
-from bench.calibration.record import Calibration
 from bench.config import limits
+from bench.config.calibration import Calibration
 from bench.config.document import Document, read_document
 from bench.config.schema import SettingsError, build
 from drivers import registry

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from bench.calibration.record import Calibration
+from bench.config.calibration import Calibration
 from bench.engine.dropouts import Arrival, DropoutFinder
 from bench.engine.latch import Latch
 from bench.engine.monitor import Chunk, Monitor, now_s

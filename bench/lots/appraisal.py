@@ -39,7 +39,7 @@ def _logged(log: Log, about: dict[str, Any]) -> list[Entry]:
 
 def _judge(folder: RunFolder, criteria: Criteria, own_reason: str) -> Appraisal:
     """The run's own analysis, under its review, with the lot's values in place of its own."""
-    from bench.store.record import StoredRun
+    from bench.evaluation.run import EvaluatedRun
 
     folder, obstacle = copy(folder), ""
     meta = folder.meta = dict(folder.meta)
@@ -50,7 +50,7 @@ def _judge(folder: RunFolder, criteria: Criteria, own_reason: str) -> Appraisal:
         meta["imported"] = {**meta["imported"], "options": criteria.values, "paths": paths}
     else:
         meta["recipe"] = {**meta["recipe"], "values": criteria.values}
-    record = StoredRun(folder)
+    record = EvaluatedRun(folder)
     try:
         if not record.recordings:
             return Appraisal(None, "Nothing was measured.")

@@ -11,12 +11,12 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Array
 from analysis.statistics.weibull import fit_weibull, plotting_positions
+from bench.evaluation.run import EvaluatedRun
 from bench.reports.comparison_tables import axis_title, contrast_rows, group_table
 from bench.reports.document import Page
 from bench.reports.model import parameter_rows
 from bench.reports.thinning import thin
 from bench.store.folder import RunFolder
-from bench.store.record import StoredRun
 from bench.store.reviews import in_doubt
 from protocols import catalogue
 from protocols.formatting import number
@@ -128,7 +128,7 @@ def _curves(selection: "Selection", warnings: list[str]) -> Iterator[Block]:
     for group, colour in zip(selection.groups, _COLOURS, strict=False):
         for run in group.runs[-_MOST_CURVES:]:
             try:
-                if (own := procedure.curve(StoredRun(RunFolder(Path(run["path"]))).evaluate())) is None:
+                if (own := procedure.curve(EvaluatedRun(RunFolder(Path(run["path"]))).evaluate())) is None:
                     raise InputError("its signals give none.")
             except (InputError, OSError) as error:
                 warnings.append(f"The curve of {run['run_id']} is not drawn: {error}")

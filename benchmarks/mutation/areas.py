@@ -19,6 +19,7 @@ AREAS = {
         Group(
             (
                 "bench/engine/**/*.py",
+                "bench/runner.py",
                 "bench/tui/backend/jog_key.py",
                 "bench/tui/backend/service.py",
                 "bench/tui/backend/watch.py",

@@ -14,7 +14,7 @@ from tests.rigs import write_rig
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
     monkeypatch.setenv("RIGBENCH_STORE", str(tmp_path / "store"))
-    monkeypatch.setattr("bench.store.conclude.write", lambda page, path: None)
+    monkeypatch.setattr("bench.conclude.write", lambda page, path: None)
     return write_rig(tmp_path / "rig.toml", {"by_hand": True, "limits": {"torque": "500 N*m"}})
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 import bench
 from analysis.errors import InputError
 from bench.comparison import compare_runs
-from bench.store.record import StoredRun
+from bench.evaluation.run import EvaluatedRun
 from bench.store.store import Store
 from protocols.efficiency import PROCEDURE
 from tests.rigs import simulated
@@ -52,7 +52,7 @@ def test_a_whole_run_finds_the_plants_losses(summary):
 
 
 def test_limits_and_guard_band(summary):
-    record = StoredRun(Store(summary["path"]).find(summary["path"]))
+    record = EvaluatedRun(Store(summary["path"]).find(summary["path"]))
     found = summary["results"]["efficiency"]
     for change, verdict in (
         ({"min_efficiency": found - 0.001}, "inconclusive"),
@@ -72,7 +72,7 @@ def test_its_curve_is_drawn_in_a_comparison(summary, tmp_path):
 
 
 def test_the_map_is_laid_over_a_roller_gear(summary):
-    record = StoredRun(Store(summary["path"]).find(summary["path"]))
+    record = EvaluatedRun(Store(summary["path"]).find(summary["path"]))
     table = {"name": "roller-gear", "preset": "ppk-165", "friction": "0.1 ± 0.02"}
     results = PROCEDURE.evaluate(record, record.recipe.model_copy(update={"model": table})).results
     model = results["model"]

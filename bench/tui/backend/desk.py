@@ -14,11 +14,11 @@ from bench.calibration.coverage import uncalibrated
 from bench.config.recipe import RecipeFile, load_recipe
 from bench.config.rig import Rig, Stand, load_rig
 from bench.config.schema import SettingsError
-from bench.engine.runner import Job, overdue, preflight
 from bench.errors import explain
 from bench.lots import admission
 from bench.lots.lot import issuer
 from bench.lots.tally import Tally, tally_of
+from bench.runner import Job, overdue, preflight
 from bench.simulator import SIM, specimens
 from bench.store import reviews
 from bench.store.store import Filter, Store

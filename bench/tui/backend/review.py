@@ -9,9 +9,9 @@ import numpy as np
 from analysis.errors import InputError
 from bench.archive.review import present
 from bench.errors import explain
+from bench.evaluation.run import EvaluatedRun
 from bench.reports.thinning import thin
 from bench.store.folder import RunFolder
-from bench.store.record import StoredRun
 
 Json = dict[str, Any]
 MAX_BYTES = 50_000_000
@@ -30,7 +30,7 @@ def with_curve(view: Json) -> Json:
 
 
 def _curve(run: RunFolder) -> Json | None:
-    reviewer = StoredRun(run).reviewer
+    reviewer = EvaluatedRun(run).reviewer
     if sum(path.stat().st_size for path in run.path.iterdir()) > MAX_BYTES:
         return None
     outcome = present(run)

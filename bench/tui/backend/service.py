@@ -14,8 +14,8 @@ from bench.config.rig import Rig, load_rig
 from bench.engine.latch import Latch
 from bench.engine.monitor import now_s
 from bench.engine.operator import Answer, Prompt
-from bench.engine.runner import run_test
 from bench.errors import explain
+from bench.runner import run_test
 from bench.simulator import SIM, open_rig
 from bench.tui.backend.desk import Desk
 from bench.tui.backend.jog_key import JogKey

@@ -23,9 +23,7 @@ def pages(monkeypatch):
     """The reports that were written, which are not rendered."""
     written = []
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
-    monkeypatch.setattr(
-        "bench.store.conclude._write", lambda run, paths, outcome: written.append(outcome) or []
-    )
+    monkeypatch.setattr("bench.conclude._write", lambda run, paths, outcome: written.append(outcome) or [])
     return written
 
 

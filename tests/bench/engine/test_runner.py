@@ -12,11 +12,11 @@ from types import SimpleNamespace
 import pytest
 
 from analysis.errors import InputError
-from bench import api
-from bench.calibration.record import Calibration
+from bench import api, runner
+from bench.config.calibration import Calibration
 from bench.config.document import Document
 from bench.config.recipe import RecipeFile, load_recipe, namesakes
-from bench.engine import claim, control, interrupts, runner
+from bench.engine import claim, control, interrupts
 from bench.engine.latch import Latch, Stop
 from bench.engine.operator import Unattended
 from bench.store.folder import RunFolder

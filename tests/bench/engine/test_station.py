@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from analysis.errors import InputError
-from bench.calibration.record import Calibration
+from bench.config.calibration import Calibration
 from bench.config.limits import Limit
 from bench.config.rig import DIALS
 from bench.engine import control

@@ -87,7 +87,7 @@ class StoreAndLots(RuleBasedStateMachine):
         super().__init__()
         self.exits = ExitStack()
         self.root = Path(self.exits.enter_context(tempfile.TemporaryDirectory()))
-        for slow in ("os.fsync", "bench.store.conclude.write_report"):
+        for slow in ("os.fsync", "bench.conclude.write_report"):
             self.exits.enter_context(patch(slow, lambda *_, **__: None))
         self.exits.enter_context(patch("bench.store.writer.RESERVE_BYTES", 1))
         self.exits.enter_context(patch("bench.lots.appraisal._judge", judge))

@@ -6,8 +6,8 @@ import pytest
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from bench.evaluation.run import EvaluatedRun
 from bench.lots.criteria import Criteria
-from bench.store.record import StoredRun
 
 from .records import begin, damage, end, insert, review
 
@@ -23,8 +23,8 @@ def analysis(monkeypatch):
             raise result
         return result if isinstance(result, Outcome) else Outcome(verdict=result, reason=f"A {result}.")
 
-    monkeypatch.setattr(StoredRun, "recordings", {"signals": None})
-    monkeypatch.setattr(StoredRun, "evaluate", evaluate)
+    monkeypatch.setattr(EvaluatedRun, "recordings", {"signals": None})
+    monkeypatch.setattr(EvaluatedRun, "evaluate", evaluate)
     return script, seen
 
 

@@ -21,7 +21,7 @@ PLAN = ("--supplier=Acme", "--size=50", "-n1", "-c0")
 @pytest.fixture
 def twist(tmp_path, monkeypatch):
     """A real run of the lot L, on an uncalibrated machine that is worked by hand."""
-    monkeypatch.setattr("bench.store.conclude._write", lambda *_: [])
+    monkeypatch.setattr("bench.conclude._write", lambda *_: [])
     rig = write_rig(tmp_path / "rig.toml", {"by_hand": True, "limits": {"torque": "500 N*m"}})
 
     def run(sample, torque_nm, labels=(), **settings):

@@ -17,7 +17,7 @@ from tests import curves
 @pytest.fixture
 def imported(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
-    monkeypatch.setattr("bench.store.conclude._write", lambda run, paths, outcome: [])
+    monkeypatch.setattr("bench.conclude._write", lambda run, paths, outcome: [])
 
     def make(curve, sample):
         path = curve(tmp_path / f"{sample}.csv")

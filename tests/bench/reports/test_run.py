@@ -1,8 +1,8 @@
 import pytest
 
 from analysis.outcome import Outcome
+from bench.evaluation.run import EvaluatedRun
 from bench.reports.run import run_page
-from bench.store.record import StoredRun
 from bench.store.writer import Piece, RunWriter
 from protocols.torsion.recipe import Torsion
 from tests.analysis.torsion.records import insert
@@ -31,7 +31,7 @@ def stored(folder, status):
 
 
 def page_of(folder):
-    run = StoredRun(folder)
+    run = EvaluatedRun(folder)
     return run_page(run, run.evaluate())
 
 
@@ -68,6 +68,6 @@ def test_options_stand_in_for_a_stored_runs_recipe(cli, tmp_path):
 
 
 def test_a_run_with_no_view_of_its_own_shows_its_signals(tmp_path):
-    page = run_page(StoredRun(stored(tmp_path, "completed")), Outcome({"count": 3}, verdict="pass"))
+    page = run_page(EvaluatedRun(stored(tmp_path, "completed")), Outcome({"count": 3}, verdict="pass"))
     (plot,) = next(section.blocks for section in page.sections if section.title == "Signals")
     assert [chart.y for chart in plot.charts] == ["torque", "angle"]

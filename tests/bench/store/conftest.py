@@ -40,7 +40,7 @@ def pages(monkeypatch):
         written.append(page)
         path.write_text(str(page.verdict))
 
-    monkeypatch.setattr("bench.store.conclude.write", write)
+    monkeypatch.setattr("bench.conclude.write", write)
     monkeypatch.setattr("bench.reports.run._signals", lambda run: [])
     return written
 
@@ -53,6 +53,6 @@ def analysis(monkeypatch):
         def evaluate(run):
             return run.qualified(Outcome(*args, **fields))
 
-        monkeypatch.setattr("bench.store.record.StoredRun.evaluate", evaluate)
+        monkeypatch.setattr("bench.evaluation.run.EvaluatedRun.evaluate", evaluate)
 
     return set_to

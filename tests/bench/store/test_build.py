@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from bench.conclude import write_report
 from bench.store.build import build, git_state, source_digest
-from bench.store.conclude import write_report
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ import bench
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.comparison.from_runs import select_runs
+from bench.evaluation.run import EvaluatedRun
 from bench.store import disk, identity
 from bench.store.folder import RunFolder
-from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
 
 FILES = [
@@ -189,7 +189,7 @@ def test_a_long_listing_says_how_far_it_has_checked(keep, cli, tmp_path, monkeyp
 def test_a_pass_does_not_rest_on_a_damaged_earlier_run(keep, name):
     first = keep(started="2026-01-01T00:00:00.000+00:00")
     keep("other", started="2026-01-01T00:00:00.000+00:00").path.joinpath(name).unlink()
-    later = StoredRun(keep(started="2026-01-02T00:00:00.000+00:00"))
+    later = EvaluatedRun(keep(started="2026-01-02T00:00:00.000+00:00"))
     assert [run.run_id for run in later.earlier()] == [first.run_id]
     assert later.qualified(Outcome(verdict="pass")).verdict == "pass"
     (first.path / name).unlink()

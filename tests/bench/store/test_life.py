@@ -11,8 +11,8 @@ import pytest
 
 from analysis.errors import InputError
 from bench.cli.summary import exit_status
+from bench.conclude import conclude
 from bench.store import disk, identity, life
-from bench.store.conclude import conclude
 from bench.store.folder import RunFolder
 from bench.store.store import Filter, Store
 

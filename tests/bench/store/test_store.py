@@ -13,8 +13,8 @@ from pypdf import PdfReader
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from bench.conclude import conclude, write_report
 from bench.store import disk
-from bench.store.conclude import conclude, write_report
 from bench.store.folder import RunFolder
 from bench.store.record import StoredRun
 from bench.store.store import Filter, Store

@@ -9,10 +9,10 @@ from analysis.errors import InputError
 from analysis.models.agreement import SIMULATION_NOTE
 from analysis.outcome import Outcome
 from bench.cli.summary import exit_status, headline
+from bench.conclude import conclude, write_report
+from bench.evaluation.run import EvaluatedRun
 from bench.store import identity
-from bench.store.conclude import conclude, write_report
 from bench.store.folder import RunFolder
-from bench.store.record import StoredRun
 from bench.store.store import Filter, Store
 from bench.store.summary import NOT_ANALYSED, cut_short, is_premature, summarize
 
@@ -118,7 +118,7 @@ def test_which_analyses_saw_only_a_part_of_the_run(analysis, of_completed, of_ab
 @pytest.mark.parametrize("verdict", ["pass", "fail", "inconclusive"])
 @pytest.mark.parametrize(("conclusive", "invalid"), [(False, None), (True, None), (True, "Bad.")])
 def test_only_a_conclusive_failure_outlasts_a_stop(begin, status, verdict, conclusive, invalid):
-    run = StoredRun(begin().finish(status, "Stop."))
+    run = EvaluatedRun(begin().finish(status, "Stop."))
     found = run.qualified(Outcome(verdict=verdict, reason="Found.", conclusive=conclusive, invalid=invalid))
     if status == "completed":
         assert (found.verdict, found.reason, found.warnings) == (None if invalid else verdict, "Found.", [])
@@ -130,7 +130,7 @@ def test_only_a_conclusive_failure_outlasts_a_stop(begin, status, verdict, concl
 
 @pytest.mark.parametrize(("simulated", "model"), [(True, True), (True, False), (False, True)])
 def test_a_simulated_run_validates_no_model(begin, simulated, model):
-    run = StoredRun(begin(simulated=simulated).finish("completed"))
+    run = EvaluatedRun(begin(simulated=simulated).finish("completed"))
     assert run.qualified(Outcome({"model": model})).warnings == [SIMULATION_NOTE] * (simulated and model)
 
 
@@ -146,14 +146,14 @@ def test_a_conclusive_failure_shows_everywhere(begin, analysis, pages, tmp_path)
 
 def test_a_report_that_fails_costs_no_verdict(begin, analysis, monkeypatch):
     analysis(verdict="fail")
-    monkeypatch.setattr("bench.store.conclude.run_page", lambda *_: 1 / 0)
+    monkeypatch.setattr("bench.conclude.run_page", lambda *_: 1 / 0)
     summary = conclude(begin(), "completed", "")
     assert (exit_status(summary), "No report was written" in summary["warnings"][0]) == (1, True)
 
 
 @pytest.mark.parametrize("status", ["completed", "aborted"])
 def test_an_analysis_that_crashes_is_no_pass(begin, pages, monkeypatch, status):
-    monkeypatch.setattr(StoredRun, "evaluate", lambda run: 1 / 0)
+    monkeypatch.setattr(EvaluatedRun, "evaluate", lambda run: 1 / 0)
     summary = conclude(begin(), status, "")
     assert (exit_status(summary), summary["verdict"]) == (3, None)
     assert ("please report" in summary["warnings"][0]) == (status == "completed")
@@ -325,18 +325,18 @@ def test_exit_status(verdict, status):
 def test_a_damaged_run_is_qualified_with_no_verdict(begin):
     run = begin().finish("completed")
     (run.path / "signals.tdms").write_bytes(b"")
-    found = StoredRun(run).qualified(Outcome(verdict="pass"))
+    found = EvaluatedRun(run).qualified(Outcome(verdict="pass"))
     assert (found.verdict, found.reason, found.warnings) == (None, DAMAGED, [DAMAGED])
     del run.meta["reason"]
     run.meta["status"] = "fault"
-    assert StoredRun(run).qualified(Outcome()).reason == ""
+    assert EvaluatedRun(run).qualified(Outcome()).reason == ""
 
 
 def test_a_run_that_cannot_be_analysed_is_a_fault(begin, pages, monkeypatch):
     def refuse(run):
         raise InputError("Too short.")
 
-    monkeypatch.setattr(StoredRun, "evaluate", refuse)
+    monkeypatch.setattr(EvaluatedRun, "evaluate", refuse)
     summary = conclude(begin(), "completed", "")
     assert (exit_status(summary), summary["reason"]) == (3, "Too short.")
     assert summary["warnings"] == ["Not analysed: Too short."]

@@ -6,9 +6,9 @@ from bench.cli.main import main
 from bench.config.recipe import load_recipe
 from bench.config.rig import load_rig
 from bench.engine.operator import Unattended
-from bench.engine.runner import run_test
 from bench.lots import lot as lots
 from bench.lots.admission import TakenError
+from bench.runner import run_test
 from bench.tui.backend.desk import Desk
 from bench.tui.screens import setup
 from tests.bench.tui.helpers import VIEW, DeskLink, start, work
@@ -84,7 +84,7 @@ def broken_at(desk, sample, torque_nm):
 
 def test_the_console_opens_with_the_lot_of_the_id_that_it_suggests(tmp_path, patient, monkeypatch):
     monkeypatch.setattr(setup, "TYPING_S", 0.01)
-    monkeypatch.setattr("bench.store.conclude._write", lambda *_: [])
+    monkeypatch.setattr("bench.conclude._write", lambda *_: [])
     open_lot(tmp_path, typed={})
     broken_at(desk := station(tmp_path), "L7-001", 60)
     link = DeskLink(desk)

@@ -17,7 +17,7 @@ from tests.bench.tui.helpers import ScriptedLink, screen_text, work
 
 @pytest.fixture
 def desk(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.store.conclude._write", lambda run, paths, outcome: [])
+    monkeypatch.setattr("bench.conclude._write", lambda run, paths, outcome: [])
     path = curves.slipping(tmp_path / "A.csv")
     cli("import", "torsion", path, "--required", 315, "--store", tmp_path / "runs")
     return Desk("sim", tmp_path / "runs", [], print)

@@ -7,7 +7,7 @@ import pytest
 from bench.api import open_run
 from bench.config.recipe import load_recipe
 from bench.engine.operator import Unattended
-from bench.engine.runner import Job, run_test
+from bench.runner import Job, run_test
 from tests.rigs import simulated
 
 SHORT = {"positions": 1, "faces": 1, "measure": "0.5 s"}

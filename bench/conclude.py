@@ -7,11 +7,11 @@ from typing import Any
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from bench.evaluation.run import EvaluatedRun
 from bench.reports.document import write
 from bench.reports.run import run_page
 from bench.store.folder import RunFolder
 from bench.store.names import DAMAGED_REPORT, REPORT
-from bench.store.record import StoredRun
 from bench.store.writer import RunWriter
 
 
@@ -90,7 +90,7 @@ def _own_reports(run: RunFolder) -> list[Path]:
 
 def _write(run: RunFolder, paths: list[Path], outcome: Outcome) -> list[str]:
     for each in paths:
-        page = run_page(StoredRun(run), outcome)
+        page = run_page(EvaluatedRun(run), outcome)
         write(page, each)
     return page.warnings
 
@@ -98,7 +98,7 @@ def _write(run: RunFolder, paths: list[Path], outcome: Outcome) -> list[str]:
 def _analyse(run: RunFolder) -> Outcome:
     """The protocol's evaluation; or, if there is too little to evaluate, an outcome that says so."""
     try:
-        return StoredRun(run).evaluate()
+        return EvaluatedRun(run).evaluate()
     except InputError as error:
         return Outcome(warnings=[f"Not analysed: {error}"], invalid=str(error))
     except Exception as error:

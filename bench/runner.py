@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from bench.conclude import conclude
 from bench.config.fit import fit
 from bench.config.recipe import RecipeFile
 from bench.config.rig import Rig, Stand
@@ -19,7 +20,6 @@ from bench.engine.interrupts import stop_on_signals
 from bench.engine.latch import Latch
 from bench.engine.operator import Observer, Operator
 from bench.engine.session import Session
-from bench.store.conclude import conclude
 from bench.store.disk import is_full
 from bench.store.folder import LABELS
 from bench.store.writer import RunWriter
