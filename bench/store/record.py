@@ -8,7 +8,7 @@ from typing import Any, Self
 from analysis.errors import InputError
 from analysis.signals import Signal
 from analysis.uncertainty import Accuracy
-from bench.calibration.record import Calibration
+from bench.config.calibration import Calibration
 from bench.files import tdms
 from bench.store.folder import SIGNALS, RunFolder
 from bench.store.store import Filter, Store

@@ -14,6 +14,7 @@ from pypdf import PdfReader
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from bench.conclude import conclude, write_report
+from bench.evaluation.run import EvaluatedRun
 from bench.store import disk
 from bench.store.folder import RunFolder
 from bench.store.record import StoredRun
@@ -212,7 +213,7 @@ def test_a_run_that_cannot_be_analysed_here_is_reported_from_its_results(tmp_pat
 
 
 def test_an_unfinished_run_that_its_protocol_cannot_evaluate_is_no_bug(tmp_path, monkeypatch):
-    monkeypatch.setattr(StoredRun, "evaluate", lambda run: run.recordings["signals"])
+    monkeypatch.setattr(EvaluatedRun, "evaluate", lambda run: run.recordings["signals"])
     writer = RunWriter(tmp_path, {"sample": "S", "protocol": "drag", "simulated": False})
     assert "ended too early" in conclude(writer, "aborted", "Declined.")["warnings"][0]
 
