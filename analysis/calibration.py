@@ -82,7 +82,7 @@ def fit_wind_up(
     up = rising(x)
     design = np.column_stack([x, *(side for side in (up, ~up) if side.any())])
     if len(x) <= design.shape[1]:
-        raise InputError("The wind-up needs three different loads or more.")
+        raise InputError("The machine compliance needs three different loads or more.")
     terms, errors, _, dof = _least_squares(design, y)
     parts = [
         Component("scatter about the line", errors[0], dof=dof),

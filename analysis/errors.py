@@ -4,4 +4,4 @@ __all__ = ["InputError"]
 
 
 class InputError(ValueError):
-    """Bad input. The message is shown as it is, so it names the cause and the mend."""
+    """Bad input. The message is shown as it is, so it names the cause and the fix."""

@@ -35,11 +35,13 @@ class Plan:
     def __post_init__(self) -> None:
         if not 0 <= self.accept < self.sample_size:
             raise InputError(
-                "A plan needs a sample of one piece or more, and an acceptance number from 0 to one less "
+                "A plan needs a lot sample of one piece or more, and an acceptance number from 0 to one less "
                 "than the sample size."
             )
         if self.lot_size is not None and self.sample_size > self.lot_size:
-            raise InputError(f"A sample of {self.sample_size} cannot be drawn from {self.lot_size} pieces.")
+            raise InputError(
+                f"A lot sample of {self.sample_size} cannot be drawn from {self.lot_size} pieces."
+            )
 
     def acceptance(self, percent: ArrayLike) -> Array:
         """The operating characteristic: the chance that a lot of this quality is accepted.
@@ -140,7 +142,7 @@ def _smallest(accept: int, lq_percent: float, risk: float, lot_size: int | None)
     size = bisect_left(range(most + 1), True, lo=accept + 1, key=protects)
     if size > most:
         raise InputError(
-            f"No sample of up to {most} pieces keeps these risks. Raise the LQ, or inspect every piece."
+            f"No lot sample of up to {most} pieces keeps these risks. Raise the LQ, or inspect every piece."
         )
     return Plan(size, accept, lot_size)
 

@@ -21,14 +21,20 @@ AS_GIVEN = 7
 """Digits enough for a value that somebody wrote down, such as a limit."""
 _MOST_PLACES = 10
 _CAPITALS = re.compile(r"\b(rms|iso|id|aql|fm0|fm4|m6a|m8a|na4)\b")
-_SHOWN_APART = ("uncertainty", "model", "plateau")
+_TERMS = {"wind up": "machine compliance", "slack": "backlash", "no load": "no-load", "sample": "specimen"}
+_TERMS |= {"least": "min", "most": "max", "samples": "data points", "work done": "loop energy"}
+"""Released keys keep their names, and are labelled in the field's terms."""
+_RENAMED = re.compile(rf"(?<!at )\b({'|'.join(_TERMS)})\b(?! size| rate)")
+_NEGLIGIBLE = {"J": 3, "%": 3, "deg": 3, "A": 3}
+"""The decimal place, for a unit, beyond which a result with no stated uncertainty is noise."""
+_SHOWN_APART = ("uncertainty", "model", "plateau", "clock_alignment_ms")
 """Shown in a section of their own, or meant for programs only."""
 
 
 def label(key: str) -> str:
     """`peak_torque_nm` gives `Peak torque`, and `band_velocity_um_s.low` gives `Band velocity, low`."""
     text = ", ".join(units.split(part)[0] for part in key.split(".")).replace("_", " ")
-    text = "speed" if key == "rpm" else text.replace("wind up", "wind-up").replace("no load", "no-load")
+    text = "speed" if key == "rpm" else _RENAMED.sub(lambda word: _TERMS[word[0]], text)
     text = _CAPITALS.sub(lambda word: word[0].upper(), text)
     return text[:1].upper() + text[1:]
 
@@ -84,11 +90,23 @@ def plus_minus(value: float, expanded: float | None, digits: int = 4) -> str:
 
 def quantity(key: str, value: Any, expanded: float | None = None, digits: int = 4) -> str:
     """A value with the unit of its key, such as `240.3 ± 2.7 N·m`."""
+    if isinstance(value, float) and not expanded and digits < AS_GIVEN:
+        if key_unit(key) == "h" and 0 < value < 1:
+            return f"{60 * value:.3g} min" if value >= 1 / 30 else f"{3600 * value:.3g} s"
+        value = _rounded(key, value)
     text = plus_minus(value, expanded, digits) if isinstance(value, float | int) else number(value, digits)
     if {"range", "band"} & set(re.split("[_.]", key)) and isinstance(value, list | tuple) and len(value) == 2:
         text = " to ".join(number(end, digits) for end in value)
     unit = "" if text == UNKNOWN or isinstance(value, str) else unit_of(key)
     return f"{text}{unit}" if unit in ("", "°") else f"{text} {unit}"
+
+
+def _rounded(key: str, value: Any, largest: float = 0.0, digits: int = 4) -> Any:
+    """To the place of the `largest` of its column, too."""
+    if not isinstance(value, float):
+        return value
+    places = _NEGLIGIBLE.get(key_unit(key) or "", 300) if digits < AS_GIVEN else 300
+    return round(value, min(places, max(digits - math.floor(math.log10(largest or 1e-300)), 0))) + 0.0
 
 
 def result_rows(
@@ -115,8 +133,12 @@ def records_table(records: Iterable[Mapping[str, Any]], caption: str = "", digit
     """A row for each record, with the units in the header."""
     rows = [dict(flat(record)) for record in records]
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    header = [heading(key) for key in keys]
-    return Table(header, [[number(row.get(key), digits) for key in keys] for row in rows], caption)
+    floats = ((key, [row[key] for row in rows if isinstance(row.get(key), float)]) for key in keys)
+    largest = {key: max(map(abs, filter(math.isfinite, values)), default=0.0) for key, values in floats}
+    cells = [
+        [number(_rounded(key, row.get(key), largest[key], digits), digits) for key in keys] for row in rows
+    ]
+    return Table([heading(key) for key in keys], cells, caption)
 
 
 def all_results(results: Mapping[str, Any]) -> list[Block]:

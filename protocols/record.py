@@ -25,7 +25,7 @@ class Machine(Settings):
     wind_up_deg_per_nm: float = Field(default=0.0, ge=0)
     """The machine's own twist under torque, which is taken off the measured angle."""
     wind_up_uncertainty_deg_per_nm: float | None = Field(default=None, ge=0)
-    """Standard uncertainty of the wind-up."""
+    """Standard uncertainty of the machine compliance."""
     extensometer: bool = False
     """The angle is measured on the specimen's gauge length, and so moves less than the drive."""
     tooth_force_n_per_m_s2: dict[str, PositiveFloat] = Field(default_factory=dict)

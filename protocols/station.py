@@ -68,7 +68,7 @@ class Station(Protocol):
     # The operator. `key` names the answer in the run's `answer` notes and in `--answer KEY=VALUE`.
 
     def confirm(self, question: str) -> None:
-        """Get the operator's word, without which nothing moves. A no ends the run."""
+        """Get the operator's confirmation, without which nothing moves. A no ends the run."""
 
     def offer(self, question: str) -> bool:
         """Like `confirm`, but the run goes on after a no."""

@@ -73,11 +73,11 @@ class Combs:
         step = envelopes.step_hz / shaft_hz
         ratio = over_floor(envelopes.depth**2, int(2 / step))
         height = np.log(np.maximum(ratio / _NOISE, 1))
-        frequencies_hz, slack_hz = envelopes.frequencies_hz, 1.2 * PADDING * envelopes.step_hz
+        frequencies_hz, tolerance_hz = envelopes.frequencies_hz, 1.2 * PADDING * envelopes.step_hz
         worth = height.copy()
-        on_shaft = np.flatnonzero(near_shaft(frequencies_hz, shaft_hz, slack_hz))
+        on_shaft = np.flatnonzero(near_shaft(frequencies_hz, shaft_hz, tolerance_hz))
         worth[:, on_shaft] = _over_other_harmonics(height, on_shaft, step)
-        worth[:, near_mains(frequencies_hz, slack_hz, 2)] = 0
+        worth[:, near_mains(frequencies_hz, tolerance_hz, 2)] = 0
         return cls(envelopes, orders, step, ratio, height, worth, speed_known)
 
     def points(self, orders: Array) -> np.ndarray:

@@ -262,7 +262,7 @@ def _doubt(views: list[Evidence], whitened: Combs, values: Array, shaft_hz: floa
     if whitened.tallest("cage") > _SWELL:
         return "The vibration swells once a turn of the cage, as it does with a flawed cage or one odd ball."
     for part in PARTS[:3]:
-        line_hz, slack_hz = np.array([whitened.orders[part] * shaft_hz]), 2 * whitened.envelopes.step_hz
-        if near_shaft(line_hz, shaft_hz, slack_hz)[0] or near_mains(line_hz, slack_hz, 2)[0]:
+        line_hz, tolerance_hz = np.array([whitened.orders[part] * shaft_hz]), 2 * whitened.envelopes.step_hz
+        if near_shaft(line_hz, shaft_hz, tolerance_hz)[0] or near_mains(line_hz, tolerance_hz, 2)[0]:
             return f"A defect of the {PART_NAMES[part]} would be hidden by a shaft or mains line."
     return None

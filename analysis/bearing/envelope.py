@@ -72,8 +72,8 @@ class Spectrum:
         lines = self.lines.copy()
         low = lines[: int(_TONES_UP_TO_ORDER * shaft_hz / self.resolution_hz)]
         frequencies_hz = np.arange(len(low), dtype=np.float64) * self.resolution_hz
-        slack_hz = 1.5 * self.resolution_hz
-        tones = near_shaft(frequencies_hz, shaft_hz, slack_hz) | near_mains(frequencies_hz, slack_hz)
+        tolerance_hz = 1.5 * self.resolution_hz
+        tones = near_shaft(frequencies_hz, shaft_hz, tolerance_hz) | near_mains(frequencies_hz, tolerance_hz)
         size = np.maximum(np.abs(low), _TINY)
         low[tones] *= np.minimum(running_floor(size, int(shaft_hz / self.resolution_hz)) / size, 1)[tones]
         return Spectrum(lines, self.resolution_hz)
@@ -136,17 +136,19 @@ def over_floor(power: Array, width: int) -> Array:
     return np.asarray(power / running_floor(power, width) * np.log(2))
 
 
-def near_multiples(frequencies_hz: Array, spacing_hz: float, slack_hz: float, drift: float) -> Mask:
-    """Which frequencies lie on a harmonic of `spacing_hz`, given a fixed slack and a relative drift."""
+def near_multiples(frequencies_hz: Array, spacing_hz: float, tolerance_hz: float, drift: float) -> Mask:
+    """Which frequencies lie on a harmonic of `spacing_hz`, given a fixed tolerance and a relative drift."""
     nearest = np.round(frequencies_hz / spacing_hz) * spacing_hz
-    return np.abs(frequencies_hz - nearest) <= slack_hz + drift * nearest
+    return np.abs(frequencies_hz - nearest) <= tolerance_hz + drift * nearest
 
 
-def near_shaft(frequencies_hz: Array, shaft_hz: float, slack_hz: float) -> Mask:
-    return near_multiples(frequencies_hz, shaft_hz, slack_hz, _SHAFT_DRIFT)
+def near_shaft(frequencies_hz: Array, shaft_hz: float, tolerance_hz: float) -> Mask:
+    return near_multiples(frequencies_hz, shaft_hz, tolerance_hz, _SHAFT_DRIFT)
 
 
-def near_mains(frequencies_hz: Array, slack_hz: float, multiple: int = 1) -> Mask:
+def near_mains(frequencies_hz: Array, tolerance_hz: float, multiple: int = 1) -> Mask:
     """Which frequencies lie on a harmonic of `multiple` times either mains frequency."""
-    fifty, sixty = (near_multiples(frequencies_hz, hz * multiple, slack_hz, _MAINS_DRIFT) for hz in _MAINS_HZ)
+    fifty, sixty = (
+        near_multiples(frequencies_hz, hz * multiple, tolerance_hz, _MAINS_DRIFT) for hz in _MAINS_HZ
+    )
     return fifty | sixty

@@ -86,7 +86,9 @@ def read(
             f"{signal.name} never changes, so it has no levels. Check the sensor and the channel."
         )
     elif found.missing:
-        warnings.append(f"{found.missing} samples of {signal.name} are missing; the levels are of the rest.")
+        warnings.append(
+            f"{found.missing} data points of {signal.name} are missing; the levels are of the rest."
+        )
     rate_hz, quantity = signal.rate_hz, quantity_of(signal.unit)
     return Measurement(
         name or signal.name, rpm, rate_hz, len(signal) / rate_hz, quantity, levels, found, diagnosis, warnings

@@ -183,7 +183,7 @@ def _sidebands(survey: Survey, gear: Gear, channel: int) -> dict[str, Any]:
 def _doubts(survey: Survey) -> list[str]:
     doubts = list(survey.angle.warnings)
     if survey.missing:
-        doubts.append(f"{100 * survey.missing:.2g} % of the meshes were left out for missing samples.")
+        doubts.append(f"{100 * survey.missing:.2g} % of the meshes were left out for missing data points.")
     if speed_span(survey) > STEADY:
         rpm = survey.angle.speed()[1]
         doubts.append(

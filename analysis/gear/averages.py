@@ -1,4 +1,4 @@
-"""Synchronous averages, summed one mesh at a time."""
+"""Time-synchronous averages (TSA), summed one mesh at a time."""
 
 from dataclasses import dataclass
 

@@ -103,7 +103,7 @@ def _compare_channel(change: Change, survey: Survey, reference: Survey, channel:
     plain = (rise_db > (_SHAFT_DB / 2 if moved else _SHAFT_DB)) & (rise >= 0.6 * rise.max())
     for shaft in np.flatnonzero(plain & (rise > _MATERIAL * gain * reference.levels.overall[channel])):
         change.findings.append(
-            f"What repeats with each turn of shaft {shaft + 1} rose by {rise_db[shaft]:.1f} dB on {name!r}."
+            f"The shaft-synchronous level of shaft {shaft + 1} rose by {rise_db[shaft]:.1f} dB on {name!r}."
         )
         change.shafts.append(int(shaft))
 

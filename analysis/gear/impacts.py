@@ -31,10 +31,10 @@ def struck_gear(vibration: Signal, tach: Signal, train: Train, from_s: float, st
         return None
     size = np.abs(values - np.median(values))
     since = revs - revs[during[size[during].argmax()]]
-    slack = _SLOWING * (times > stop_s) / int(tach.properties.get("pulses_per_rev", 1))
+    margin = _SLOWING * (times > stop_s) / int(tach.properties.get("pulses_per_rev", 1))
     for gear in train.gears:
         pitches = float(gear.order) * gear.teeth
-        if _recurs(size, since * pitches, slack * pitches, gear.teeth):
+        if _recurs(size, since * pitches, margin * pitches, gear.teeth):
             return gear
     return None
 
@@ -54,13 +54,13 @@ def _revolutions(tach: Signal, times: Array) -> Array:
     return np.asarray(pulses / int(tach.properties.get("pulses_per_rev", 1)))
 
 
-def _recurs(size: Array, pitches: Array, slack: Array, teeth: int) -> bool:
+def _recurs(size: Array, pitches: Array, margin: Array, teeth: int) -> bool:
     """`pitches` count from the impact."""
     heights = []
     for turn in range(1 - _TURNS, _TURNS):
         away = np.abs(pitches - turn * teeth)
-        near = size[away <= _NEAR + slack]
-        rest = size[(away > min(_RINGING, teeth / 4) + slack) & (away <= teeth / 2)]
+        near = size[away <= _NEAR + margin]
+        rest = size[(away > min(_RINGING, teeth / 4) + margin) & (away <= teeth / 2)]
         heights.append(near.max() / rest.max() if len(near) and rest.any() else 0.0)
     least = max(_STANDS_OUT, _ALIKE * heights[_TURNS - 1])
     return any(min(heights[first : first + _TURNS]) >= least for first in range(_TURNS))

@@ -52,7 +52,7 @@ class Survey:
     bursts: tuple[Fold, ...]
     """For each stage, every mesh's power in octave bands, less all regular meshing."""
     missing: float
-    """The share of the meshes that was left out for missing samples."""
+    """The share of the meshes that was left out for missing data points."""
 
     def turns(self, gear: Gear) -> float:
         return self.angle.turns * float(gear.order)
@@ -233,7 +233,7 @@ def _checked(signals: Sequence[Signal], angle: ShaftAngle, train: Train) -> Shaf
 
 def _check_content(signals: Sequence[Signal], squares: Array, missing: float) -> None:
     if missing > 0.5:
-        raise InputError("More than half of the vibration samples are missing. Choose another --channel.")
+        raise InputError("More than half of the vibration data points are missing. Choose another --channel.")
     for signal, square in zip(signals, squares, strict=True):
         if not 1e-22 < square < np.inf:
             raise InputError(

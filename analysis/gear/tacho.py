@@ -52,7 +52,7 @@ def from_tachometer(tach: Signal, pulses_per_rev: int = 1) -> ShaftAngle:
         warnings.append("The record opens on a pulse that is as long as the others, so that is the first.")
     if best.missed or best.extra:
         warnings.append(
-            f"The tachometer missed {best.missed} pulses and gave {best.extra} too many, which was mended."
+            f"The tachometer missed {best.missed} pulses and gave {best.extra} too many, which was corrected."
         )
     if best.pulses < 0.95 * total or not counted:
         warnings.append(

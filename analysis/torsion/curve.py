@@ -96,7 +96,7 @@ def prepare(torque: Signal, angle: Signal | None, typed: bool, warnings: list[st
     if len(valid) < 2:
         raise InputError(f"{torque.name!r} holds {len(valid)} valid readings, too few for a torsion test.")
     if missing := int(valid[-1] - valid[0]) + 1 - len(valid):
-        warnings.append(f"{missing} torque samples are missing; the analysis uses those around them.")
+        warnings.append(f"{missing} torque data points are missing; the analysis uses those around them.")
     raw, position, nowhere = values[valid], valid.astype(np.float64), np.zeros(len(valid), dtype=bool)
     bridged, bursts = (raw, nowhere) if typed else filters.bridge_bursts(raw, position)
     density = filters.loaded_samples(bridged)
@@ -174,7 +174,7 @@ def _on_clock_of(torque: Signal, angle: Signal, warnings: list[str]) -> tuple[Ar
         return np.full(len(torque), np.nan), np.zeros(len(torque), dtype=bool)
     times, values = times[known], _unwrapped(values[known])
     if missing := int(np.ptp(np.flatnonzero(known))) + 1 - len(values):
-        warnings.append(f"{missing} angle samples are missing; the analysis draws a line across them.")
+        warnings.append(f"{missing} angle data points are missing; the analysis draws a line across them.")
     covered = (wanted >= times[0] - reach) & (wanted <= times[-1] + reach)
     spans = np.diff(times, prepend=times[0], append=times[-1])
     long = spans > SHORT_GAP * (np.median(spans[1:-1]) if len(times) > 1 else 0)

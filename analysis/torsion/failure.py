@@ -191,7 +191,7 @@ def _extremes(readings: list[Failure | None]) -> list[Failure | None]:
     return [ranked[0], ranked[-1]] if ranked and _differs(ranked[0], ranked[-1]) else ranked[:1]
 
 
-def on_the_operators_word(curve: Curve, history: History) -> None:
+def with_stated_break(curve: Curve, history: History) -> None:
     """A specimen that softened, and is known to have broken, did so at the end of its twist."""
     failure = history.failure
     if failure and not failure.separated:

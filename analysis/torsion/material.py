@@ -24,7 +24,7 @@ class StressStrain:
 def describe_material(
     outcome: Outcome, setup: Setup, twist_deg: Array, torque_nm: Array, stiffness: Budget
 ) -> StressStrain | None:
-    """Add modulus, yield and strength. `twist_deg` is the specimen's own, without slack or wind-up."""
+    """Add modulus, yield and strength. `twist_deg` is the specimen's own, without backlash or compliance."""
     bar = setup.bar
     assert bar is not None
     sizes = bar.measured()
@@ -36,8 +36,8 @@ def describe_material(
     )
     if not setup.wind_up_deg_per_nm:
         outcome.warnings.append(
-            "No wind-up is taken off. Unless the angle was measured on the gauge length, the shear modulus "
-            "is too low."
+            "No machine compliance is taken off. Unless the angle was measured on the gauge length, the "
+            "shear modulus is too low."
         )
     outcome.results["yield_offset_percent"] = bar.offset_percent
     outcome.results["yield_stress_mpa"] = None

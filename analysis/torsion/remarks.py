@@ -102,11 +102,11 @@ def _on_the_failure(curve: Curve, history: History, setup: Setup) -> Iterator[st
             "If the specimen broke where the record ends, give --broke."
         )
     elif failure.seen == failure.index:
-        yield "The break is taken on the operator's word, at the last reading under load."
+        yield "The break is as the operator stated it, at the last reading under load."
     elif failure.seen == len(curve.level) - 1 and curve.dense:
-        yield "The loss of load shows in the record's last sample alone."
+        yield "The loss of load shows in the record's last data point alone."
     if curve.position[failure.seen] - curve.position[failure.index] > failure.seen - failure.index:
-        yield "Samples are missing at the failure, so the true failure torque may be higher."
+        yield "Data points are missing at the failure, so the true failure torque may be higher."
 
 
 def _on_the_bounds(curve: Curve, history: History, bounds: Bounds) -> Iterator[str]:

@@ -25,7 +25,7 @@ class Setup:
     """A loss from a torque below this is the specimen seating itself."""
     wind_up_deg_per_nm: float = 0.0
     wind_up_uncertainty_deg_per_nm: float | None = None
-    """A standard uncertainty. Without one, the wind-up is assumed to be right within 10 %."""
+    """A standard uncertainty. Without one, the machine compliance is assumed to be right within 10 %."""
     bar: Bar | None = None
     torque_accuracy: Accuracy = field(default_factory=Accuracy)
     angle_accuracy: Accuracy = field(default_factory=Accuracy)
@@ -43,5 +43,5 @@ class Setup:
     def wind_up(self) -> Budget:
         value, known = self.wind_up_deg_per_nm, self.wind_up_uncertainty_deg_per_nm
         if known is None:
-            return Budget(value, [rectangular("machine wind-up (assumed)", 0.1 * value)])
-        return Budget(value, [Component("machine wind-up", known)])
+            return Budget(value, [rectangular("machine compliance (assumed)", 0.1 * value)])
+        return Budget(value, [Component("machine compliance", known)])

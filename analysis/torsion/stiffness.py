@@ -1,4 +1,4 @@
-"""The slope of the first loading, clear of the slack below it and of any yielding above."""
+"""The slope of the first loading, clear of the backlash below it and of any yielding above."""
 
 from dataclasses import dataclass, replace
 
@@ -25,7 +25,7 @@ not yielded below: what is stiff there is a toe, of friction or a preload."""
 
 @dataclass(frozen=True)
 class Line:
-    """Measured angle = `zero_deg` + `compliance` × torque, with the machine's wind-up still in it."""
+    """Measured angle = `zero_deg` + `compliance` × torque, with the machine's compliance still in it."""
 
     compliance: float
     zero_deg: float

@@ -9,7 +9,7 @@ from analysis.outcome import Outcome
 from analysis.signals import Array, Signal
 from analysis.torsion import filters
 from analysis.torsion.curve import Curve, alignment_s, prepare
-from analysis.torsion.failure import Failure, History, on_the_operators_word, reviewed, trace
+from analysis.torsion.failure import Failure, History, reviewed, trace, with_stated_break
 from analysis.torsion.gaps import Gaps, bound_gaps
 from analysis.torsion.listing import list_events
 from analysis.torsion.material import StressStrain, describe_material
@@ -75,7 +75,7 @@ class Detail:
 
     @property
     def angle_deg(self) -> Array | None:
-        """With the slack taken out, so that the curves of several specimens can be overlaid."""
+        """With the backlash taken out, so that the curves of several specimens can be overlaid."""
         if self.curve.angle is None or self.line is None:
             return self.curve.angle
         return self.curve.angle - self.line.zero_deg
@@ -87,7 +87,7 @@ def analyze(torque: Signal, angle: Signal | None = None, setup: Setup | None = N
     warnings: list[str] = []
     curve, history = _first_to_fail(prepare(torque, angle, setup.typed, warnings), setup)
     if setup.broke:
-        on_the_operators_word(curve, history)
+        with_stated_break(curve, history)
     history = reviewed(curve, history, setup.review)
     outcome = _describe(torque, angle, setup, curve, history)
     outcome.warnings[:0] = warnings
@@ -188,7 +188,7 @@ def _strength(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> B
     budget = _reading(curve, setup, bounds.min_nm, (curve.width + 1) // 2)
     if failure is None or setup.peak_held or not bounds.exact:
         return budget
-    unseen = rectangular("rise between samples", _next_step(curve, curve.level, failure.peak))
+    unseen = rectangular("rise between data points", _next_step(curve, curve.level, failure.peak))
     return Budget(budget.value, [*budget.components, unseen])
 
 
@@ -219,8 +219,8 @@ def _describe_twist(outcome: Outcome, detail: Detail, angle: Array, alignment: f
         outcome.warnings.append("The record has too little of a rising curve to give a stiffness.")
     elif line.compliance <= setup.wind_up_deg_per_nm:
         outcome.warnings.append(
-            f"The wind-up of {setup.wind_up_deg_per_nm:g} °/(N·m) is more than all the twist that was "
-            f"measured, {line.compliance:.3g} °/(N·m), so there is no stiffness. Check the wind-up."
+            f"The machine compliance of {setup.wind_up_deg_per_nm:g} °/(N·m) is more than all that was "
+            f"measured, {line.compliance:.3g} °/(N·m), so there is no stiffness. Check that setting."
         )
     else:
         detail.line = line
@@ -286,7 +286,7 @@ def _timing(detail: Detail, angle: Array, alignment: float, end: int) -> list[Co
     """What the angle at a sample owes to not knowing the very moment."""
     curve = detail.curve
     step = _next_step(curve, angle, end)
-    parts = [rectangular("turn between samples", step)]
+    parts = [rectangular("turn between data points", step)]
     if detail.time_s is not None:
         speed = step / (_next_step(curve, detail.time_s, end) or math.inf)
         parts.append(rectangular("alignment of the clocks", alignment, speed))

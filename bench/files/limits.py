@@ -18,9 +18,9 @@ ZIP_RATIO = 500
 ZIP_SMALL_BYTES = 100 * 10**6
 
 
-def check(amount: int, limit: int, what: str, mend: str = "Split the file.") -> None:
+def check(amount: int, limit: int, what: str, fix: str = "Split the file.") -> None:
     if amount > limit:
-        raise InputError(f"It has more than {limit:,} {what}, which is the limit. {mend}")
+        raise InputError(f"It has more than {limit:,} {what}, which is the limit. {fix}")
 
 
 def check_zip(path: Path, limit: int = IN_MEMORY_BYTES) -> None:
@@ -31,5 +31,5 @@ def check_zip(path: Path, limit: int = IN_MEMORY_BYTES) -> None:
     unpacked = sum(member.file_size for member in members)
     check(unpacked, limit, "bytes once unpacked")
     if unpacked > ZIP_SMALL_BYTES:
-        mend = "If it is real data, unpack it yourself."
-        check(unpacked // path.stat().st_size, ZIP_RATIO, "unpacked bytes for each packed one", mend)
+        fix = "If it is real data, unpack it yourself."
+        check(unpacked // path.stat().st_size, ZIP_RATIO, "unpacked bytes for each packed one", fix)

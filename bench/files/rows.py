@@ -155,12 +155,12 @@ class Rows:
         broken = ends and re.fullmatch(r"[-+]|[-+]?[\d.,]*(?:[.,]|\d[eE][-+]?)", row[-1])
         tails = {_tail(cell) for cell in ends}
         fewer = len(ends) >= 10 and _tail(row[-1]) < min(tails)
-        mend = "Copy the file again or, if the line is whole, end it with a line break."
+        fix = "Copy the file again or, if the line is whole, end it with a line break."
         if short or broken or (fewer and len(tails) == 1):
-            self._table.remarks.append(f"The file is cut off in line {number}, which is left out. {mend}")
+            self._table.remarks.append(f"The file is cut off in line {number}, which is left out. {fix}")
             return rows[:-1]
         if len(ends) >= 10 and len(row[-1]) < min(map(len, ends)):
-            self._table.remarks.append(f"The file may be cut off in line {number}, at {row[-1]!r}. {mend}")
+            self._table.remarks.append(f"The file may be cut off in line {number}, at {row[-1]!r}. {fix}")
         return rows
 
 

@@ -57,7 +57,7 @@ def _code_page(raw: bytes) -> str:
     broken = as_utf8.count("\ufffd")
     if sum(not sign.isascii() for sign in as_utf8) >= 2 * broken:
         line = raw.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
-        raise InputError(f"The text is UTF-8 but for a byte in line {line}. Mend it, or name its --encoding.")
+        raise InputError(f"The text is UTF-8 but for a byte in line {line}. Fix it, or name its --encoding.")
     cyrillic = latin = 0
     for word in re.findall(rb"[A-Za-z\xc0-\xff]+", lines):
         high = sum(byte > 127 for byte in word)
@@ -128,7 +128,7 @@ def block_text(block: bytes) -> str:
 
 
 def _line_feeds(block: bytes) -> bytes:
-    """Windows line ends stay, since a pass over a long file to mend them takes a fifth of its time."""
+    """Windows line ends stay, since a pass over a long file to change them takes a fifth of its time."""
     start = block[:4096].removesuffix(b"\r")
     if start.count(b"\r") == start.count(b"\r\n") and not block.endswith(b"\r"):
         return block

@@ -73,8 +73,8 @@ def _survey(path: Path) -> list[str]:
                     columns = max([columns, *map(_column_number, {letters for letters, _ in cells})])
                     saved.update(_FORMULA.findall(tail + piece))
                     tail = piece[-256:]
-            mend = "Delete the stray cells far from the table."
-            limits.check(rows * columns, limits.SHEET_CELLS, "cells in a sheet's used area", mend)
+            fix = "Delete the stray cells far from the table."
+            limits.check(rows * columns, limits.SHEET_CELLS, "cells in a sheet's used area", fix)
     return [_NOT_CALCULATED] if saved == {b""} else []
 
 

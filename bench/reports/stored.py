@@ -97,7 +97,10 @@ def _differences(stored: Mapping[str, Any], fresh: Mapping[str, Any], prefix: st
 
 def _alike(one: Any, other: Any) -> bool:
     if isinstance(one, Mapping) and isinstance(other, Mapping):
-        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
+        # A budget's `source` is only a label.
+        return one.keys() == other.keys() and all(
+            key == "source" or _alike(one[key], other[key]) for key in one
+        )
     if isinstance(one, list) and isinstance(other, list):
         return len(one) == len(other) and all(map(_alike, one, other))
     if isinstance(one, float) and isinstance(other, float):

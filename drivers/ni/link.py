@@ -115,8 +115,8 @@ class Link:
         try:
             yield
         except errors.Error as error:
-            cause, mend = self._explain(error)
-            raise DeviceError(f"{subject}: {cause}" if subject else cause, mend) from error
+            cause, fix = self._explain(error)
+            raise DeviceError(f"{subject}: {cause}" if subject else cause, fix) from error
 
     def _explain(self, error: Any) -> tuple[str, str]:
         if isinstance(error, errors.DaqNotFoundError | errors.DaqNotSupportedError):
@@ -135,7 +135,7 @@ class Link:
         code = getattr(error, "error_code", None)
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         text = " ".join(line for line in lines if not line.startswith(("Task Name", "Status Code")))
-        for codes, (cause, mend) in _KNOWN.items():
+        for codes, (cause, fix) in _KNOWN.items():
             if code in codes:
-                return f"{cause} (NI-DAQmx error {code}{f': {text}' if code == -200077 else ''})", mend
+                return f"{cause} (NI-DAQmx error {code}{f': {text}' if code == -200077 else ''})", fix
         return f"NI-DAQmx error {code}: {text.rstrip('.')}", ""

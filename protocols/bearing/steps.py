@@ -130,7 +130,7 @@ class _Spindle:
             self._levels(place)
 
     def _reach_speed(self, deadline_s: float) -> None:
-        """Raises if the spindle levels off at a wrong speed that trimming cannot mend."""
+        """Raises if the spindle levels off at a wrong speed that trimming cannot correct."""
         station, nominal = self._station, self._recipe.speed_rpm
         span_s = max(self._window_s, _FEWEST_SPEEDS / station.channels[TACH].rate_hz + 0.01)
         trimmed_s = -np.inf

@@ -33,7 +33,7 @@ def evaluate(record: Record, recipe: DriveEfficiency) -> Outcome:
     if outcome.invalid:
         return outcome
     outcome.results["required_efficiency"] = recipe.min_efficiency
-    outcome.warnings += [f"Samples are missing at {_name(step)}." for step in steps if _has_gap(step)]
+    outcome.warnings += [f"Data points are missing at {_name(step)}." for step in steps if _has_gap(step)]
     doubt = next(_shortfalls(recordings, steps, recipe), None)
     outcome.warnings += [doubt] if doubt else []
     if len(steps) == planned:

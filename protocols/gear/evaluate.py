@@ -144,7 +144,7 @@ class _History:
         add_outlook(outcome, train, spells, self._ratings, failed)
         if self._gaps:
             outcome.warnings.append(
-                f"Samples are missing from {', '.join(self._gaps)}; the rest is analysed."
+                f"Data points are missing from {', '.join(self._gaps)}; the rest is analysed."
             )
         lost = [str(g) for g in train.gears if any(g.shaft not in spell.same_shafts for spell in spells)]
         if lost:

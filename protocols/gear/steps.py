@@ -88,7 +88,7 @@ def _question(recipe: GearTest, done_hours: float) -> str:
         return question
     total = recipe.endurance.duration_hours
     sequel = "carries on" if done_hours < total else "is complete, and gets one more survey"
-    return f"This sample's campaign has run {done_hours:.4g} h of {total:.4g} h and {sequel}. {question}"
+    return f"This specimen's campaign has run {done_hours:.4g} h of {total:.4g} h and {sequel}. {question}"
 
 
 def _check_sampling(station: Station, recipe: GearTest) -> None:

@@ -66,7 +66,7 @@ class Torsion(Recipe):
     failure_fraction: float = Field(default=0.1, gt=0, lt=1)
     """The first loss of this share of the load is the failure, even if the drive went on."""
     preload_nm: float = Field(default=5.0, gt=0)
-    """The torque at which the slack is out."""
+    """The torque at which the backlash is out."""
     max_slack_deg: float = Field(default=20.0, gt=0)
     """With no preload by this angle, nothing is gripped, and the run stops."""
     max_tare_nm: float = Field(default=15.0, gt=0)
@@ -107,7 +107,7 @@ class Torsion(Recipe):
 
     @property
     def unloaded_nm(self) -> float:
-        """An unloading ends here at the latest, so that it does not run back through the slack."""
+        """An unloading ends here at the latest, so that it does not run back through the backlash."""
         return self.preload_nm / 2
 
     @property

@@ -54,7 +54,7 @@ class Twister:
         while True:
             torque_nm, rate = self._trend()
             self._check_grip(torque_nm)
-            station.step("Taking up slack" if self._slack else step, max(torque_nm, 0) / target_nm)
+            station.step("Taking up backlash" if self._slack else step, max(torque_nm, 0) / target_nm)
             if torque_nm >= target_nm:
                 return self._halt("torque")
             # The rate tells of the stiffness only once all the samples behind it were taken under load.

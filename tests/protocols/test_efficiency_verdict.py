@@ -124,7 +124,7 @@ def test_the_steps_that_decide_must_be_what_was_asked_for(changed, settings, wor
 def test_missing_samples_are_named(channel):
     values, unit = torques(20)[channel]
     outcome = judged(step(500, 20, **{channel: ([*values, math.nan], unit)}), without="500-40")
-    assert outcome.warnings[1:] == ["Samples are missing at 20 N·m and 500 rpm."]
+    assert outcome.warnings[1:] == ["Data points are missing at 20 N·m and 500 rpm."]
 
 
 @pytest.mark.parametrize(

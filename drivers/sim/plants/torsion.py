@@ -1,4 +1,4 @@
-"""A torsion machine: backlash, the frame's wind-up and a specimen, in series behind a worm drive."""
+"""A torsion machine: backlash, the frame's compliance and a specimen, in series behind a worm drive."""
 
 import threading
 import time
@@ -11,7 +11,7 @@ from drivers.sim.plants.specimens import Specimen
 from drivers.sim.sources import Array, value_at
 
 WIND_UP_DEG_PER_NM = 0.002
-SLACK_DEG = 1.5
+BACKLASH_DEG = 1.5
 """Free play on each side of a newly fitted specimen."""
 
 
@@ -63,7 +63,7 @@ class TorsionPlant:
     def _respond(self, times: Array, furthest: Array) -> tuple[Array, Array]:
         """The torque and the new memory. Row 0 is the positive way and row 1 the negative."""
         angle = self._motor.angle_deg(times) - self._zero_deg
-        twist = np.array([angle, -angle]) - SLACK_DEG
+        twist = np.array([angle, -angle]) - BACKLASH_DEG
         if self.specimen.one_piece:
             twist += (furthest - self._spring_back(furthest)[1])[::-1]
         furthest = np.maximum(furthest, twist)

@@ -28,7 +28,7 @@ SPECIMENS = {
     "yielding": "A plastic that yields at about 330 N*m, and goes on carrying 75 % of that",
     "softening": "A plastic that peaks at about 330 N*m, softens by 28 %, and parts at 30 deg",
     "steel-bar": "Ductile, 10 mm in diameter and 50 mm long, G = 80 GPa",
-    "rigid-bar": "Does not twist, so it shows the machine's wind-up",
+    "rigid-bar": "Does not twist, so it shows the machine's compliance",
     "reference-cell": "A reference transducer, read as `reference`, to calibrate against",
 }
 _MAKERS: Mapping[str, Callable[[np.random.Generator], specimens.Specimen]] = {

@@ -27,7 +27,7 @@ def path(*corners, samples=200):
 
 
 def insert(samples=600):
-    """3° of slack, then 12 N·m/° to 240 N·m at 23°; three teeth go in turn, and the jaws reach 400 N·m."""
+    """3° of backlash, then 12 N·m/° to 240 N·m at 23°; three teeth go in turn, and the jaws reach 400 N·m."""
     rest = samples // 6
     teeth = [(23.03, 170, 1), (25, 190, rest), (25.03, 100, 1), (27, 115, rest), (27.03, 5, 1)]
     return path((0, 0), (3, 0, rest), (23, 240, samples), *teeth, (33, 5, rest), (35, 400, rest))

@@ -47,7 +47,7 @@ def test_wind_up_is_taken_off_stiffness_twist_and_energy():
 def test_a_wind_up_beyond_the_measured_twist_gives_no_stiffness():
     outcome = run(*insert(), wind_up_deg_per_nm=0.1)
     assert outcome.results["stiffness_nm_per_deg"] is None
-    assert warned(outcome, "Check the wind-up")
+    assert warned(outcome, "Check that setting")
 
 
 @pytest.mark.parametrize("index", [0, 50, 400, 696, 699, -1])

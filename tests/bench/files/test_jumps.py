@@ -46,4 +46,4 @@ def test_rows_missing_over_the_peak_fail_no_part(tmp_path, cli, jitter):
         "inconclusive",
         pytest.approx(226),
     )
-    assert any("torque samples are missing" in warning for warning in found["warnings"])
+    assert any("torque data points are missing" in warning for warning in found["warnings"])

@@ -13,7 +13,7 @@ from analysis.uncertainty import Budget, Component
 from bench.reports.document import Page, write
 from bench.reports.outcome import outcome_page
 from bench.reports.thinning import thin
-from protocols.formatting import plus_minus, result_rows
+from protocols.formatting import plus_minus, records_table, result_rows
 from protocols.views import Axis, Chart, Facts, Labels, Plot, Section, Series, Table, Text
 
 AWKWARD = "<b>Вставка</b> & $x^$"
@@ -104,3 +104,26 @@ def test_a_report_replaces_a_report_but_no_data(tmp_path):
         write(Page(title), tmp_path / "report")
     texts = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.iterdir()}
     assert len(texts) == 2 and texts["results.csv"] == "240\n430\n" and "second" in texts["report"]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "row"),
+    [
+        ("work_done_j", -0.0003125, ("Loop energy", "0 J")),
+        ("endurance_hours", 0.008649, ("Endurance", "31.1 s")),
+        ("endurance_hours", 0.5, ("Endurance", "30 min")),
+        ("endurance_hours", 12.3456, ("Endurance", "12.35 h")),
+        ("slack_deg", 1.5, ("Backlash", "1.5°")),
+        ("wind_up_deg_per_nm", 0.00025, ("Machine compliance", "0.00025 °/(N·m)")),
+        ("proof_least_torque_nm", 198.0, ("Proof min torque", "198 N·m")),
+        ("strength_at_least_nm", 198.0, ("Strength at least", "198 N·m")),
+        ("clock_alignment_ms", 3.6, None),
+    ],
+)
+def test_results_are_rounded_and_labelled_for_people(key, value, row):
+    assert result_rows({key: value}) == ([row] if row else [])
+
+
+def test_a_column_is_rounded_to_the_place_of_its_largest_value():
+    table = records_table([{"torque_nm": value} for value in (240.04, 0.0123456, -0.0001, None)])
+    assert table.rows == [["240"], ["0.01"], ["0"], ["–"]]

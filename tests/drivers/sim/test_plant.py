@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from drivers.sim.faults import Faults
 from drivers.sim.motor import Motor
 from drivers.sim.plants import specimens
-from drivers.sim.plants.torsion import SLACK_DEG, WIND_UP_DEG_PER_NM, TorsionPlant
+from drivers.sim.plants.torsion import BACKLASH_DEG, WIND_UP_DEG_PER_NM, TorsionPlant
 from drivers.sim.sources import value_at
 
 
@@ -88,7 +88,7 @@ def test_an_insert_sheds_its_teeth_and_then_the_jaws_meet(clock, sign):
     machine = Machine(clock, production)
     angle, torque = (sign * values for values in machine.twist(sign * 36))
     strength, drops = machine.plant.specimen.strength_nm, np.flatnonzero(np.diff(torque) < -1)
-    assert not torque[angle < SLACK_DEG].any()
+    assert not torque[angle < BACKLASH_DEG].any()
     assert torque[: drops[0] + 1].max() == pytest.approx(strength, rel=1e-3)
     assert 1 + np.count_nonzero(np.diff(angle[drops]) > 0.3) == 4
     assert torque[drops[-1] + 1] < 0.1 * strength < strength < torque[-1]
@@ -117,12 +117,12 @@ def test_a_bar_has_the_textbook_stiffness_and_keeps_its_set(clock):
     stiffness = math.radians(80e9 * math.pi * 0.010**4 / 32 / 0.050)
     give = 1 / stiffness + WIND_UP_DEG_PER_NM
     angle, torque = machine.twist(3)
-    assert torque[-1] == pytest.approx((angle[-1] - SLACK_DEG) / give, rel=1e-3)
+    assert torque[-1] == pytest.approx((angle[-1] - BACKLASH_DEG) / give, rel=1e-3)
     top_deg, top_nm = (values[-1] for values in machine.twist(40))
     angle, torque = machine.twist(-8)
     free = angle[np.abs(torque) < 1e-9]
     assert free.max() == pytest.approx(top_deg - top_nm * give, abs=0.05)
-    assert np.ptp(free) == pytest.approx(2 * SLACK_DEG, abs=0.02) and torque[-1] < -10
+    assert np.ptp(free) == pytest.approx(2 * BACKLASH_DEG, abs=0.02) and torque[-1] < -10
     torque = machine.twist(200)[1]
     # Fully plastic at the saturation stress: 2/3 pi r^3 tau.
     assert torque.max() == pytest.approx(2 / 3 * math.pi * 0.005**3 * 430e6, rel=0.08) and torque[-1] == 0
@@ -130,7 +130,7 @@ def test_a_bar_has_the_textbook_stiffness_and_keeps_its_set(clock):
 
 def test_a_rigid_bar_shows_the_wind_up(clock):
     angle, torque = Machine(clock, lambda rng: specimens.elastic(1e8)).twist(2.5)
-    assert (angle[-1] - SLACK_DEG) / torque[-1] == pytest.approx(WIND_UP_DEG_PER_NM, rel=1e-3)
+    assert (angle[-1] - BACKLASH_DEG) / torque[-1] == pytest.approx(WIND_UP_DEG_PER_NM, rel=1e-3)
 
 
 def test_a_slower_reader_sees_the_same_past(clock):
