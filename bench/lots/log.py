@@ -16,7 +16,7 @@ from bench.text import plain
 
 Entry = dict[str, Any]
 Kind = Literal["run", "sampled", "appraised", "validity", "migrated", "confirmed"]
-"""run: a run as it was seen. sampled: a run that did not pass had a place in the sample. appraised: what a
+"""run: a run as it was seen. sampled: a run has had a place in the lot sample. appraised: what a
 run under other criteria gives under the lot's. validity: a person took a run out of the lot, or back in.
 migrated and confirmed: the criteria of a lot of format 1."""
 

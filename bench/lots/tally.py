@@ -215,7 +215,7 @@ def tally(store: Path, lot: Lot, simulated: bool | None = None, log: Log | None 
     found = Tally(lot, pieces_of(kept, lot, basis.criteria), simulated, basis, log, others, store)
     for piece in (*found.sample, *found.unresolved):
         for trial in piece.trials:
-            if trial.standing not in (None, "pass"):
+            if trial.standing:  # A pass too, which a review or a new analysis may yet overturn.
                 log.note("sampled", run_id=trial.run.run_id)
     return found
 

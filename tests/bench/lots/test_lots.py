@@ -145,7 +145,7 @@ def test_the_report_holds_every_run_and_only_this_suppliers_history(lot, tmp_pat
     for sample, verdict in (("$a$", "fail"), ("$a$", "pass"), ("b", "fail")):
         add_run(tmp_path, sample, verdict)
     page = Path(lot("report", "L1").json["report"]).read_text(encoding="utf-8")
-    assert all(words in page for words in ("rejected", "operating curve", "earlier", "Acme &lt;b&gt;"))
+    assert all(words in page for words in ("rejected", "OC curve", "earlier", "Acme &lt;b&gt;"))
     assert page.count("<svg") + page.count("<img") == 2
     assert "foreign" not in page
 

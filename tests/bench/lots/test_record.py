@@ -382,12 +382,6 @@ def test_a_run_with_no_verdict_gives_its_own_reason(delivery):
     assert (lot.state.trials[0].run.reason, lot.left_out) == ("", ["it gave no verdict (missing)"])
 
 
-def test_only_a_piece_that_did_not_pass_holds_its_place(delivery):
-    lot = delivery()
-    lot.run("a", "pass")
-    assert lot.state.log.of("sampled") == []
-
-
 def test_the_history_holds_this_suppliers_lots_that_were_begun(delivery):
     lot = delivery()
     for name, supplier, simulated in (("M", " ACME", False), ("N", "Other", False), ("O", "Acme", True)):
@@ -460,7 +454,8 @@ def test_a_log_entry_that_is_written_again_is_no_obstacle(delivery):
     lot = delivery()
     lot.run("a", "pass")
     log = lot.state.log
-    damage(log.path, *log.entries)
+    for name in log.entries:
+        damage(log.path, name)
     assert lot.count == ("accept", 1, 0)
 
 

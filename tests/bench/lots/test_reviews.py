@@ -63,3 +63,12 @@ def test_a_release_that_knows_no_reviews_cannot_undo_one(delivery):
     run.seal("results-3.json")
     assert lot.state.decision == "open"
     assert "its review is damaged, or missing" in lot.left_out[0]
+
+
+def test_a_sampled_pass_that_a_review_fails_counts_although_an_earlier_piece_has_turned_up(delivery):
+    lot = delivery()
+    run = lot.run("a", "pass", minute=9)
+    assert lot.count == ("accept", 1, 0)
+    lot.run("b", "pass", minute=1)
+    review(run, "fail")
+    assert lot.count == ("reject", 0, 1)
