@@ -8,6 +8,8 @@ from typing import Any
 from analysis.errors import InputError
 from protocols.procedure import Procedure
 
+DEFAULT_RECIPE = "insert-torsion"
+"""The one to offer first, where nothing else decides."""
 _HERE = Path(__file__).parent
 _GROUP = "rigbench.protocols"
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from analysis.outcome import Outcome
 from drivers.roles import Settings
+from protocols.live import Live
 from protocols.record import Record
 from protocols.review import Reviewer
 from protocols.station import Station
@@ -87,3 +88,10 @@ class Procedure(Generic[R]):
     """Its part of a report. Unless one section is called "Results", all results are listed before it."""
     curve: Callable[[Outcome], Chart | None] | None = None
     """One run's main curve. A comparison lays the series of all its runs over each other."""
+    live: Callable[[Live, R], Sequence[Chart]] | None = None
+    """The console's charts during a test, the most important first. It is called up to five times a second,
+    in a process of its own. Without it, the console draws the channels against time."""
+    stop_advice: str = ""
+    """For the operator, after a test that was cut short."""
+    note_choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By label, the findings that the operator can pick for a note on a run."""

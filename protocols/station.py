@@ -89,7 +89,7 @@ class Station(Protocol):
         """Say what happens now, and how far (0 to 1) it has come."""
 
     def show(self, plot: str, **data: Any) -> None:
-        """Hand JSON-ready values to the console's live plot. They are not stored."""
+        """Hand JSON-ready values to the procedure's `live` charts and to an observer. They are not stored."""
 
     # Measuring
 

@@ -1,6 +1,7 @@
 """Incoming inspection of a rolling bearing: a checklist, then vibration by the method of ISO 15242."""
 
 from protocols.bearing.evaluate import evaluate
+from protocols.bearing.live import charts
 from protocols.bearing.recipe import BearingInspection, needs
 from protocols.bearing.report import curve, sections
 from protocols.bearing.steps import run
@@ -18,4 +19,5 @@ PROCEDURE = Procedure(
     required={"band_velocity_um_s": "band_limit_um_s"},
     report=sections,
     curve=curve,
+    live=charts,
 )

@@ -2,6 +2,7 @@
 
 from analysis.efficiency import HEADLINE
 from protocols.efficiency.evaluate import evaluate
+from protocols.efficiency.live import charts
 from protocols.efficiency.recipe import DriveEfficiency, needs
 from protocols.efficiency.report import curve, sections
 from protocols.efficiency.steps import run
@@ -19,4 +20,5 @@ PROCEDURE = Procedure(
     required={"efficiency": "required_efficiency"},
     report=sections,
     curve=curve,
+    live=charts,
 )

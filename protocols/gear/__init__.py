@@ -1,6 +1,7 @@
 """Vibration surveys of a gearbox: steps of speed and load, a run-up, and an endurance campaign."""
 
 from protocols.gear.evaluate import evaluate
+from protocols.gear.live import charts
 from protocols.gear.recipe import GearTest, needs
 from protocols.gear.report import curve, sections
 from protocols.gear.steps import run
@@ -16,4 +17,5 @@ PROCEDURE = Procedure(
     headline=("velocity_mm_s", "hours_left", "suspect_teeth", "rpm"),
     report=sections,
     curve=curve,
+    live=charts,
 )

@@ -2,6 +2,7 @@
 
 from protocols.procedure import Procedure
 from protocols.torsion.evaluate import evaluate
+from protocols.torsion.live import charts
 from protocols.torsion.recipe import Torsion, needs
 from protocols.torsion.report import curve, sections
 from protocols.torsion.review import REVIEWER
@@ -26,4 +27,9 @@ PROCEDURE = Procedure(
     required=dict.fromkeys(("failure_torque_nm", "strength_at_least_nm"), "required_torque_nm"),
     report=sections,
     curve=curve,
+    live=charts,
+    stop_advice="The specimen may still be loaded: jog back (F3) before you touch it.",
+    note_choices={
+        "Fracture": ("teeth sheared", "hub split", "flat shear", "helical (brittle)", "slipped in the grip")
+    },
 )

@@ -84,7 +84,7 @@ def _read_dials(station: Station) -> None:
     station.step("Reading the dials")
     limit = f"{_dial_limit(station):.4g} {units.pretty(station.machine.dial_unit)}"
     station.confirm(f"Specimen fitted, both dials at zero? You drive the machine: stay below {limit}.")
-    angle_deg = None
+    angle_deg, dial, typed = None, station.machine.dial_unit, []
     for number in count(1):
         angle = station.ask_number(f"angle_{number}", f"Angle {number} (empty when the test is over)", "deg")
         if angle is None:
@@ -93,6 +93,8 @@ def _read_dials(station: Station) -> None:
         if torque is not None:
             angle_deg = angle
             station.enter(angle=angle, torque=torque)
+            typed.append({"angle": angle, "torque": units.convert(torque, "N*m", dial)})
+            station.show("dials", readings=typed, unit=dial)
     broke = station.ask_yes_no("broke", "Did the specimen break?")
     pointer = _ask_torque(station, "peak_torque", "Highest torque, from the drag pointer (empty if none)")
     if angle_deg is not None and pointer is not None:
