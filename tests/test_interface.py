@@ -1,5 +1,7 @@
 """A program that was written against a release keeps working."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,3 +33,13 @@ def test_no_released_json_key_has_gone(tmp_path):
 @pytest.mark.parametrize("module", interface.public_modules(), ids=lambda module: module.__name__)
 def test_a_public_module_says_what_it_offers(module):
     assert all(hasattr(module, name) for name in module.__all__)
+
+
+@pytest.mark.parametrize("own", ["analysis.py", "protocols.py", "drivers/__init__.py"])
+def test_a_users_file_that_hides_one_of_our_packages_is_named(tmp_path, own):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).write_text("raise SystemExit('The file was run.')")
+    (tmp_path / "script.py").write_text("import bench\nbench.open_run")
+    said = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True).stderr
+    assert f"{tmp_path / own.split('/')[0]} hides rigbench's package" in said
+    assert "Rename it" in said
