@@ -3,22 +3,50 @@
 The names in `__all__` are the public API. They are imported on first use, to keep the command quick to start.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bench.shadowing import refuse_shadowed
 
 if TYPE_CHECKING:
-    from bench.api import open_run, review, run
+    from bench.api.comparing import compare
+    from bench.api.exporting import export
+    from bench.api.inspection import run_lot
+    from bench.api.listing import list_runs
+    from bench.api.lots import new_lot, plan_lot, show_lot
+    from bench.api.records import amend, open_run, report, review
+    from bench.api.running import run
 
-__all__ = ["open_run", "review", "run"]
+__all__ = [
+    "amend",
+    "compare",
+    "export",
+    "list_runs",
+    "new_lot",
+    "open_run",
+    "plan_lot",
+    "report",
+    "review",
+    "run",
+    "run_lot",
+    "show_lot",
+]
+_NAMES_BY_MODULE = {
+    "comparing": ("compare",),
+    "exporting": ("export",),
+    "inspection": ("run_lot",),
+    "listing": ("list_runs",),
+    "lots": ("new_lot", "plan_lot", "show_lot"),
+    "records": ("amend", "open_run", "report", "review"),
+    "running": ("run",),
+}
 
 refuse_shadowed("analysis")
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    refuse_shadowed("drivers", "protocols")
-    from bench import api
-
-    return getattr(api, name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            refuse_shadowed("drivers", "protocols")
+            return getattr(import_module(f"bench.api.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

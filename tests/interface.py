@@ -65,9 +65,9 @@ def public_modules():
 
 
 def python_lines():
-    import bench.api
+    import bench
 
-    yield from _described("run", inspect.signature(bench.api.open_run).return_annotation, made_by_users=False)
+    yield from _described("run", inspect.signature(bench.open_run).return_annotation, made_by_users=False)
     for module in public_modules():
         own = (k for k, v in vars(module).items() if getattr(v, "__module__", None) == module.__name__)
         for name in getattr(module, "__all__", None) or [name for name in own if name[0] != "_"]:

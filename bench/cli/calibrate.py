@@ -16,13 +16,13 @@ from bench.calibration import measure
 from bench.calibration.measure import WIND_UP, Pairs, Reference
 from bench.calibration.steps import Walk
 from bench.cli.common import Exit, inform, json_option, print_json, print_table, say, warn
-from bench.cli.terminal import Terminal
 from bench.config.rig import Rig, Stand
 from bench.engine.control import operate
 from bench.engine.operator import Unattended
 from bench.reports.calibration import calibration_page, facts
 from bench.reports.document import write
 from bench.simulator import SIM, open_rig
+from bench.terminal import Terminal
 from drivers.roles import DeviceError
 from protocols.station import Station
 

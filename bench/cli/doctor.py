@@ -7,7 +7,6 @@ from pathlib import Path
 import click
 
 from bench.cli.common import Exit, inform, json_option, print_json, say
-from bench.cli.terminal import Terminal
 from bench.commissioning.doctor import examine
 from bench.commissioning.findings import Finding, Level
 from bench.commissioning.guided import GuidedCheck
@@ -15,6 +14,7 @@ from bench.config.rig import Rig
 from bench.engine.claim import claim
 from bench.engine.operator import Unattended
 from bench.simulator import open_rig
+from bench.terminal import Terminal
 from drivers import traffic as traffic_log
 from drivers.link import ports_present
 from drivers.roles import DeviceError

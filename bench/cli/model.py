@@ -15,7 +15,9 @@ from bench.cli import model_output
 from bench.cli.common import Exit, json_option
 from bench.cli.model_option import assignments, model_table
 from bench.cli.model_output import Output
-from bench.cli.selecting import select, selecting_options, share
+from bench.cli.reading import take_reading
+from bench.cli.selecting import selecting_options
+from bench.config.quantities import share
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -125,22 +127,25 @@ def _evaluate(specimen: Specimen) -> Outcome:
 def _fit(specimen: Specimen, key: str | None, choice: dict[str, Any], output: Output) -> None:
     from analysis.models.agreement import MEASURED_AS
     from analysis.models.fitting import fitted_result
+    from bench.api.comparing import select
     from bench.comparison.fit import fit_group
 
     model = specimen.model
     if not model.free:
         raise InputError(f"No test measures a result of {model.name}, so nothing of it can be fitted.")
     parameter = parameter_named(model, key or model.free[0]).name
-    names = [choice["group"]] if choice["group"] else []
-    selection = select(names, choice)
+    group, changes, assumed = (choice.pop(option) for option in ("group", "redesign", "scatter"))
+    names, choice["reading"] = [group] if group else [], take_reading(choice)
+    selection = select(names, **choice)
     if len(selection.groups) > 1:
         raise InputError("Name the group to fit to with --group.")
     if (stored := selection.groups[0].specimen) and stored.model is model:
         specimen = stored.changed(specimen)
     measured = MEASURED_AS[fitted_result(specimen, parameter)]
     if not choice["file"] and not choice["value"] and selection.key != measured:
-        selection = select(names, choice | {"value": measured})
-    redesign = Specimen.from_table({**assignments(choice["redesign"]), "name": model.name})
-    scatter = share(choice["scatter"], "--scatter") if choice["scatter"] else None
+        choice["value"] = measured
+        selection = select(names, **choice)
+    redesign = Specimen.from_table({**assignments(changes), "name": model.name})
+    scatter = share(assumed, "--scatter") if assumed else None
     outcome = fit_group(specimen, parameter, selection, redesign if redesign.values else None, scatter)
     output.fit(outcome.detail, outcome, selection)

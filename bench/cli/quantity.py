@@ -7,16 +7,9 @@ import click
 
 from analysis import units
 from analysis.errors import InputError
+from bench.config.quantities import amount
 
 _POSITIVE = 1e-9
-
-
-def amount(text: str, unit: str | None, option: str) -> float:
-    """The number in `unit`, which a bare one is taken to be in. An error names the option."""
-    try:
-        return units.parse(text, unit)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def quantity_option(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bench.cli.common import options
-from bench.cli.quantity import amount
+from bench.config.quantities import amount
 
 if TYPE_CHECKING:
     from bench.files import ReadOptions

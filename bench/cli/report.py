@@ -1,12 +1,12 @@
 """`rigbench report`: a run's report, made again from what is stored."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
+import bench
 from bench.cli.common import Exit, json_option, print_json, say, store_option, warn
-from bench.conclude import own_report, write_report
-from bench.store.store import Store
 
 
 @click.command("report")
@@ -17,18 +17,17 @@ from bench.store.store import Store
 @click.option("--pdf", is_flag=True, help="Write report.pdf in the run's folder.")
 @store_option
 @json_option
-def command(run: str, output: Path | None, pdf: bool, store: Path, as_json: bool) -> int:
+def command(run: str, as_json: bool, **given: Any) -> int:
     """Write the report of RUN, which is its ID, its folder, or `last`. An interrupted run has one too.
 
     It shows the stored verdict and results. Only `runs reanalyze` changes those.
     """
-    folder, shown = Store(store).find(run), list[str]()
-    path = write_report(folder, output or (own_report(folder, ".pdf") if pdf else None), warnings=shown)
-    summary = folder.summary()
-    new = [text for text in shown if text not in summary["warnings"]]
+    result = bench.report(run, **given)
     if as_json:
-        print_json({**summary, "warnings": summary["warnings"] + new, "report": path})
+        print_json(result)
     else:
-        warn([*(f"The stored run is damaged: {fault}." for fault in summary["damage"]), *new])
-        say(str(path))
+        warn(
+            [*(f"The stored run is damaged: {fault}." for fault in result["damage"]), *result["new_warnings"]]
+        )
+        say(result["report"])
     return Exit.DONE

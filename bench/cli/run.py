@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from bench import api
+import bench
 from bench.cli.common import inform, json_option, key_values, print_json, set_option, store_option
 from bench.cli.summary import exit_status, headline, print_summary
-from bench.cli.terminal import Terminal
 from bench.engine.interrupts import COMMAND
+from bench.terminal import Terminal
 
 _PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": key_values}
 
@@ -55,7 +55,7 @@ def command(
             inform(f"{'SIMULATED run' if message['simulated'] else 'Run'} {message['run_id']}")
         terminal.observe(message)
 
-    summary = api.run(
+    summary = bench.run(
         recipe,
         labels={"group": group, "lot": lot, "operator": operator, **labels},
         person=terminal,

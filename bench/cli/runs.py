@@ -1,5 +1,6 @@
 """`rigbench runs`: the archive. `list` imports nothing heavy."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
@@ -8,6 +9,7 @@ from typing import Any
 
 import click
 
+import bench
 from analysis.errors import InputError
 from bench.cli.common import (
     Exit,
@@ -25,7 +27,7 @@ from bench.cli.common import (
 )
 from bench.store import reviews
 from bench.store.build import describe
-from bench.store.folder import LABELS, RunFolder
+from bench.store.folder import LABELS
 from bench.store.store import MOST_CHECKED, Filter, Store
 
 SCREENFUL = 50
@@ -66,14 +68,8 @@ signature_options = options(
 def choose_runs(store: Path, names: Sequence[str], which: Mapping[str, Any]) -> list[Path]:
     """The folders of the named runs, or of all, that pass the `filter_options`."""
     archive = Store(store)
-    paths = list(dict.fromkeys(archive.locate(name).absolute() for name in names)) or archive.run_paths()
-    if any(value is not None for value in which.values()):
-        archive.refresh()
-        passing = {Path(run["path"]).name for run in archive.list(Filter(**which))}
-        paths = [path for path in paths if path.name in passing]
-        warn(archive.warnings)
-    if not paths:
-        raise InputError(f"There are no such runs in {archive.path}. See `rigbench runs list`.")
+    paths = archive.select(names, Filter(**which))
+    warn(archive.warnings)
     return paths
 
 
@@ -82,32 +78,35 @@ def choose_runs(store: Path, names: Sequence[str], which: Mapping[str, Any]) -> 
 @click.option("--limit", type=click.IntRange(min=0), help="The newest N, or 0 for all. On screen: 50.")
 @store_option
 @json_option
-def list_runs(store: Path, as_json: bool, limit: int | None, **which: Any) -> int:
+def list_(store: Path, as_json: bool, limit: int | None, **which: Any) -> int:
     """List runs, newest first."""
     archive, wanted = Store(store), Filter(**which)
     if as_json:
-        shown = _emit_list(archive, wanted, limit)
+        shown, warnings = _emit_list(archive, wanted, limit), archive.warnings
     else:
         limit = SCREENFUL if limit is None else limit
-        runs = archive.list(wanted, limit)
-        shown = len(runs)
+        found = bench.list_runs(limit=limit, store=store, **which)
+        runs, shown, warnings = found["runs"], len(found["runs"]), found["warnings"]
         if runs:
             print_table(
-                ("Run", "Started", "Recipe", "Sample", "Group", "Status", "Verdict", ""), map(_row, runs)
+                ("Run", "Started", "Recipe", "Specimen", "Group", "Status", "Verdict", ""), map(_row, runs)
             )
         else:
             inform(f"No such runs in {archive.path}.")
-        if limit and len(runs) == limit and (total := archive.count(wanted)) > limit:
+        if limit and shown == limit and (total := archive.count(wanted)) > limit:
             inform(f"These are the newest {limit} of {total}; --limit 0 lists all.")
         warn(f"{run['run_id']} is damaged: {'; '.join(run['damage'])}." for run in runs if run["damage"])
     if shown > MOST_CHECKED:
         inform(f"The newest {MOST_CHECKED} were checked for new damage; `rigbench runs verify` checks all.")
-    warn(archive.warnings)
+    warn(warnings)
     return Exit.DONE
 
 
 def _emit_list(archive: Store, which: Filter, limit: int | None) -> int:
-    """As the runs are found. Nothing is written before the store has answered, which may be with an error."""
+    """What `bench.list_runs` gives, but streamed, so that a large store takes no memory.
+
+    Nothing is written before the store has answered, which may be with an error.
+    """
     before = opening = b'{"runs": ['
     count = 0
 
@@ -119,7 +118,7 @@ def _emit_list(archive: Store, which: Filter, limit: int | None) -> int:
             before = b",\n"
 
     archive.list_json(take, which, limit)
-    emit(opening + b"]}" if before == opening else b"]}")
+    emit(opening * (count == 0) + f'], "warnings": {json.dumps(archive.warnings)}}}'.encode())
     return count
 
 
@@ -189,38 +188,17 @@ def verify(runs: Sequence[str], store: Path, as_json: bool) -> int:
 )
 @click.option("--invalid/--valid", default=None, help="Take the run out of comparisons and lots, or back in.")
 @click.option("--note", default="", help="A remark, or the reason.")
-@click.option("--operator", "--by", metavar="O", help="Who makes the change. By default the login name.")
+@click.option(
+    "--operator", "--by", "by", metavar="O", help="Who makes the change. By default the login name."
+)
 @store_option
 @json_option
-def amend(
-    run: str,
-    labels: Mapping[str, str],
-    invalid: bool | None,
-    note: str,
-    operator: str | None,
-    store: Path,
-    as_json: bool,
-) -> int:
+def amend(run: str, invalid: bool | None, as_json: bool, **given: Any) -> int:
     """Correct labels, add a note or invalidate a run. Its history grows; nothing is overwritten."""
     from bench.cli.summary import headline
-    from bench.conclude import write_report
-    from bench.lots.admission import unopened
-    from bench.lots.tally import refresh
 
-    if not (labels or note or invalid is not None):
-        raise InputError("Say what to change: --label, --note, --invalid or --valid.")
-    folder = RunFolder.salvaged(Store(store).locate(run))  # So that a damaged run can be invalidated.
-    changes = {key: value or None for key, value in labels.items()}
-    folder.amend(by=operator, note=note, labels=changes, valid=None if invalid is None else not invalid)
-    refresh(folder.path.parent, folder.lots())
-    summary = folder.summary()
-    warn(about_lot := unopened(folder.path.parent, changes.get("lot")))
-    summary["warnings"] += about_lot
-    try:
-        write_report(folder)
-    except InputError as error:
-        summary["warnings"].append(f"The change is stored, but the report is as it was. {error}")
-        warn(summary["warnings"][-1:])
+    summary = bench.amend(run, valid=None if invalid is None else not invalid, **given)
+    warn(summary["new_warnings"])
     if as_json:
         print_json(summary)
     else:

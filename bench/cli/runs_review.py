@@ -6,7 +6,7 @@ import click
 
 from analysis.errors import InputError
 from bench.cli.common import Exit, json_option, print_json, say, store_option
-from bench.cli.quantity import amount
+from bench.config.quantities import amount
 from bench.store.folder import RunFolder
 from bench.store.store import Store
 

@@ -54,6 +54,7 @@ def compare_selection(selection: Selection, question: Question | None = None) ->
     outcome.results |= {
         "summary": outcome.reason,
         "value": selection.key,
+        "title": selection.title,
         "unit": selection.unit,
         "simulated": selection.simulated,
         "left_out": selection.left_out,
@@ -66,7 +67,7 @@ def compare_selection(selection: Selection, question: Question | None = None) ->
 
 
 def write_report(outcome: Outcome, path: Path) -> None:
-    from bench.reports.comparison import page
+    from bench.comparison.report import page
     from bench.reports.document import write
 
     write(page(outcome), path)

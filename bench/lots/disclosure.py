@@ -95,6 +95,9 @@ def to_json(tally: "Tally") -> dict[str, Any]:
     about = {"source": basis.source, "doubt": basis.doubt or None}
     return {
         "criteria": basis.criteria and asdict(basis.criteria) | about,
+        "criteria_source": basis.source,
+        "qualifiers": list(qualifiers(tally)),
+        "cautions": cautions(tally),
         "left_out": [
             {"run_id": run.run_id, "sample": run.sample, "verdict": run.verdict, "why": why}
             for run, why in left_out(tally)

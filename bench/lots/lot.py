@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from analysis.errors import InputError
 from bench.lots.criteria import Criteria
@@ -42,6 +43,28 @@ class Lot:
     """None if it was opened with no recipe, or in format 1."""
     format: int = FORMAT
 
+    def recipe_to_run(
+        self, recipe: str | Path | None = None, settings: Mapping[str, Any] | None = None
+    ) -> tuple[str | Path, dict[str, Any]]:
+        """The lot's own recipe and settings, except for what is given. As `load_recipe` takes them."""
+        if not (recipe := recipe or self.recipe):
+            raise InputError("This lot names no recipe. Give one with --recipe, such as bearing-6205.")
+        return recipe, {**self.settings, **(settings or {})}
+
+
+def pin_recipe(
+    recipe: str | Path | None, settings: Mapping[str, Any] | None
+) -> tuple[str | None, Criteria | None]:
+    """What a lot keeps of a recipe: the name that finds it from any folder, and its present criteria."""
+    if not recipe:
+        if settings:
+            raise InputError("--set changes a recipe's values. Name the recipe with --recipe.")
+        return None, None
+    from bench.config.recipe import load_recipe
+
+    loaded = load_recipe(recipe, settings)
+    return str(loaded.file or loaded.name), Criteria.of_recipe(loaded)
+
 
 def issuer(sample: str) -> str | None:
     """The name of the lot that would number a piece so."""
@@ -58,10 +81,11 @@ def path_of(store: Path, name: str) -> Path:
 def create(store: Path, lot: Lot) -> Path:
     if not lot.name.strip() or not lot.supplier.strip():
         raise InputError("A lot needs a name and a supplier.")
-    if lot.recipe and not lot.criteria:
-        from bench.config.recipe import load_recipe
-
-        lot = replace(lot, criteria=Criteria.of_recipe(load_recipe(lot.recipe, lot.settings)))
+    if lot.retest not in get_args(Retest):
+        raise InputError(f"--retest is worst or latest, not {lot.retest!r}.")
+    if not lot.criteria:
+        recipe, criteria = pin_recipe(lot.recipe, lot.settings)
+        lot = replace(lot, recipe=recipe, criteria=criteria)
     path, content = path_of(store, lot.name), plain(asdict(lot))
     if not publish(path, disk.encode(content | {"checksum": digest(content)}, indent=2)):
         raise InputError(

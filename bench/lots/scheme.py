@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from analysis import sampling
 from analysis.errors import InputError
+from bench.config.quantities import amount
 
 Kind = Literal["two-point", "zero-acceptance", "given", "every-piece"]
 
@@ -40,15 +41,16 @@ class Scheme:
             "lq_percent": self.lq_percent,
             "producer_risk_percent": None if self.aql_percent is None else 100 * producer,
             "consumer_risk_percent": None if self.lq_percent is None else 100 * consumer,
+            "summary": self.describe(),
         }
 
 
 def choose(
     *,
-    aql: float | None = None,
-    lq: float | None = None,
-    producer_risk: float = 100 * sampling.PRODUCER_RISK,
-    consumer_risk: float = 100 * sampling.CONSUMER_RISK,
+    aql: str | float | None = None,
+    lq: str | float | None = None,
+    producer_risk: str | float = 100 * sampling.PRODUCER_RISK,
+    consumer_risk: str | float = 100 * sampling.CONSUMER_RISK,
     size: int | None = None,
     zero_acceptance: bool = False,
     every_piece: bool = False,
@@ -56,6 +58,15 @@ def choose(
     accept: int | None = None,
 ) -> Scheme:
     """From the options of `rigbench lot plan`. Qualities and risks are in percent."""
+    aql, lq = (None if q is None else _percent(q, option) for q, option in ((aql, "--aql"), (lq, "--lq")))
+    producer, consumer = _risk(producer_risk, "--producer-risk"), _risk(consumer_risk, "--consumer-risk")
+    for option, number, low, high in (
+        ("--size", size, 1, 10**9),
+        ("--sample-size", sample_size, 1, 10**9),
+        ("--accept", accept, 0, 100_000),
+    ):
+        if number is not None and not (isinstance(number, int) and low <= number <= high):
+            raise InputError(f"{option} must be a whole number from {low} to {high}, not {number}.")
     given = sample_size is not None or accept is not None
     if given + zero_acceptance + every_piece > 1:
         raise InputError("Choose one of --zero-acceptance, --every-piece, and --sample-size with --accept.")
@@ -67,15 +78,27 @@ def choose(
     elif every_piece and size is not None:
         kind, plan = "every-piece", sampling.every_piece_plan(size, aql or 0.0)
     elif zero_acceptance and lq is not None:
-        kind, plan = "zero-acceptance", sampling.zero_acceptance_plan(lq, consumer_risk / 100, size)
+        kind, plan = "zero-acceptance", sampling.zero_acceptance_plan(lq, consumer, size)
     elif aql is not None and lq is not None and not (given or every_piece):
-        kind, plan = (
-            "two-point",
-            sampling.two_point_plan(aql, lq, producer_risk / 100, consumer_risk / 100, size),
-        )
+        kind, plan = "two-point", sampling.two_point_plan(aql, lq, producer, consumer, size)
     else:
         raise InputError(
             "A plan needs --aql with --lq, or --zero-acceptance with --lq, or --sample-size with --accept, "
             "or --every-piece with --size."
         )
     return Scheme(kind, plan.sample_size, plan.accept, size, aql, lq)
+
+
+def _percent(given: str | float, option: str) -> float:
+    if not 0 <= (value := amount(given, "%", option)) < 100:
+        raise InputError(f"{option} is a percentage, from 0 to below 100.")
+    return value
+
+
+def _risk(given: str | float, option: str) -> float:
+    """As a probability."""
+    if 0 < (value := _percent(given, option)) < 0.5 and "%" not in str(given):
+        raise InputError(
+            f"{option}: risks are in percent. Write {100 * value:g}, or {given}% if that is meant."
+        )
+    return value / 100

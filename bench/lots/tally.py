@@ -191,6 +191,7 @@ class Tally:
             "to_retest": self.to_retest,
             "unresolved": [piece.sample for piece in self.unresolved],
             "defective_interval_percent": defective_interval(self.failed, decided) if decided else None,
+            "requirements": self.requirements,
             **disclosure.to_json(self),
             "warnings": self.warnings,
         }
@@ -220,6 +221,10 @@ def tally(store: Path, lot: Lot, simulated: bool | None = None, log: Log | None 
     return found
 
 
+def load_tally(store: Path, name: str) -> Tally:
+    return tally(store, lots.load(store, name))
+
+
 def tally_of(store: Path, name: str, simulated: bool | None = None) -> Tally | None:
     """None if the name is only a label on runs, with no plan."""
     lot = lots.find(store, name)
@@ -233,12 +238,14 @@ def refresh(store: Path, names: Iterable[str | None]) -> None:
             tally_of(store, name)
 
 
-def history(store: Path, current: Tally) -> list[Tally]:
+def supplier_history(current: Tally) -> list[Tally]:
     """The supplier's lots that have been begun, this one among them, oldest first."""
 
     def key(lot: Lot) -> str:
         return " ".join(lot.supplier.casefold().split())
 
-    same = (lot for lot in lots.every(store, current.warnings) if key(lot) == key(current.lot))
-    tallies = (current if lot == current.lot else tally(store, lot, current.simulated) for lot in same)
+    same = (lot for lot in lots.every(current.store, current.warnings) if key(lot) == key(current.lot))
+    tallies = (
+        current if lot == current.lot else tally(current.store, lot, current.simulated) for lot in same
+    )
     return [each for each in tallies if each.inspected or each is current]

@@ -7,7 +7,7 @@ import shutil
 import sqlite3
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -56,6 +56,19 @@ class Store:
         if len(matches) > 1:
             raise InputError(f"{str(name)!r} fits {len(matches)} runs: {', '.join(matches[-3:])}. Name one.")
         return self.path / matches[0]
+
+    def select(self, names: Iterable[str | Path], which: Filter = _ALL) -> builtins.list[Path]:
+        """The folders of the named runs, or of all, that pass the filter. There is at least one."""
+        paths = list(dict.fromkeys(self.locate(name).absolute() for name in names)) or self.run_paths()
+        self.warnings = []
+        if which != _ALL:
+            self.refresh()
+            passing = {Path(run["path"]).name for run in self.list(which)}
+            paths = [path for path in paths if path.name in passing]
+        if not paths:
+            absent = f"There are no such runs in {self.path}. See `rigbench runs list`."
+            raise InputError(" ".join([absent, *self.warnings]))
+        return paths
 
     def run_paths(self, piece: str = "") -> builtins.list[Path]:
         """The folders of the runs with `piece` in their names, damaged ones too, without the index."""

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from bench.api import open_run
+from bench import open_run
 from bench.store.record import StoredRun
 from benchmarks.campaign import truth
 from benchmarks.campaign.cases import INTERLOCKS, UNASKED, Case

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from analysis.errors import InputError
-from bench.cli.terminal import Terminal
 from bench.engine.latch import Stop
 from bench.engine.operator import Prompt, Unattended
+from bench.terminal import Terminal
 from drivers.roles import Channel
 from tests.bench.engine.fakes import Bench, Person, Sensor
 

@@ -12,7 +12,8 @@ from types import SimpleNamespace
 import pytest
 
 from analysis.errors import InputError
-from bench import api, runner
+from bench import runner
+from bench.api import running
 from bench.config.calibration import Calibration
 from bench.config.document import Document
 from bench.config.recipe import RecipeFile, load_recipe, namesakes
@@ -255,13 +256,13 @@ def test_a_scripts_loop_does_not_start_the_next_test_after_an_emergency_stop(ben
     def open_rig(*_):
         yield bench.rig
 
-    monkeypatch.setattr(api, "open_rig", open_rig)
-    monkeypatch.setattr(api, "load_recipe", lambda *_: recipe_of())
-    monkeypatch.setattr(api.Notebook, "present", staticmethod(lambda: False))
+    monkeypatch.setattr(running, "open_rig", open_rig)
+    monkeypatch.setattr(running, "load_recipe", lambda *_: recipe_of())
+    monkeypatch.setattr(running.Notebook, "present", staticmethod(lambda: False))
 
     def run(pressed, **options):
         bench.sensor.level["estop"], before = 1 - pressed, len(bench.drive.levels)
-        summary = api.run("seal", rig="rig.toml", sample="S", store=bench.job.store, yes=True, **options)
+        summary = running.run("seal", rig="rig.toml", sample="S", store=bench.job.store, yes=True, **options)
         return (
             summary["status"],
             len(bench.drive.levels) - before,

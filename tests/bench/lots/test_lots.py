@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from analysis.outcome import Outcome
-from bench import api
-from bench.cli.terminal import Terminal
+from bench.api import running
 from bench.store.folder import RunFolder
 from bench.store.writer import RunWriter
+from bench.terminal import Terminal
 
 STORED = Path(__file__).parents[2] / "stored" / "lot-format-1"
 _minutes = count()
@@ -131,7 +131,7 @@ def test_a_lot_pauses_on_a_no_or_a_fault_and_resumes_where_it_was(lot, tmp_path,
         tested.append(sample)
         return add_run(store, sample, next(verdicts), labels["lot"], simulated=True)
 
-    monkeypatch.setattr(api, "run", run)
+    monkeypatch.setattr(running, "run", run)
     monkeypatch.setattr(Terminal, "ask", lambda self, prompt: next(words))
     days = [lot("run", "L1", "--rig", "sim") for _ in range(3)]
     assert [(day.status, day.json["decision"]) for day in days] == [(0, "open"), (3, "open"), (0, "accept")]
@@ -178,5 +178,5 @@ def test_a_lot_that_cannot_be_decided_does_not_run_for_ever(lot, monkeypatch, ve
         assert len(tested) <= runs
         return add_run(store, sample, verdict, simulated=True) | {"status": "completed"}
 
-    monkeypatch.setattr(api, "run", run)
+    monkeypatch.setattr(running, "run", run)
     assert (lot("run", "L1", "--rig", "sim", "--yes").status, len(tested)) == (status, runs)

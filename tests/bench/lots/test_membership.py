@@ -3,13 +3,13 @@
 import pytest
 
 from analysis.errors import InputError
-from bench import api
+from bench.api import running
 from bench.config.recipe import load_recipe
 from bench.lots.admission import check, enrol
 from bench.lots.criteria import Criteria
+from bench.lots.report import lot_page
 from bench.lots.rulings import set_validity
 from bench.lots.tally import tally
-from bench.reports.lot import lot_page
 from protocols.views import Plot, Table
 from tests.rigs import write_rig
 
@@ -29,7 +29,9 @@ def twist(tmp_path, monkeypatch):
         for number, share in enumerate((0.25, 0.5, 1, 0.05), 1):
             answers |= {f"angle_{number}": 2 * number, f"torque_{number}": share * torque_nm}
         given = {"labels": {"lot": "L", **dict(labels)}, "settings": settings, "answers": answers}
-        return api.run("insert-torsion", rig=rig, sample=sample, store=tmp_path / "runs", **NOBODY, **given)
+        return running.run(
+            "insert-torsion", rig=rig, sample=sample, store=tmp_path / "runs", **NOBODY, **given
+        )
 
     return run
 

@@ -9,13 +9,13 @@ import pytest
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench import api
-from bench.cli.terminal import Terminal
+from bench.api import running
 from bench.config.recipe import load_recipe
 from bench.lots import lot as lots
 from bench.lots.admission import RetestError, SampleCompleteError, TakenError, admit, check, enrol
 from bench.lots.disclosure import ONLY_A_LABEL
 from bench.lots.reservations import Reservation
+from bench.terminal import Terminal
 
 from .records import REAL, begin, damage, end, insert
 
@@ -234,8 +234,8 @@ def lot_run(cli, tmp_path, monkeypatch):
 
     tested, path, store = [], tmp_path / "mine.toml", ("--store", tmp_path / "runs")
     path.write_text('protocol = "torsion"\nrequired_torque_nm = 315\n')
-    monkeypatch.setattr(api, "run", run)
-    monkeypatch.setattr("bench.cli.lot._write_report", lambda *_: "")
+    monkeypatch.setattr(running, "run", run)
+    monkeypatch.setattr("bench.api.inspection.write_lot_report", lambda *_: "")
     plan = ("--supplier", "Acme", "--size", 2, "--every-piece", "--recipe", path, "--set", "speed=2 rpm")
     assert "315 N·m" in cli("lot", "new", "L", *plan, *store).out
     return lambda *args: (cli("lot", "run", "L", "--rig", "sim", *args, *store), tested)

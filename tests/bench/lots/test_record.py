@@ -14,7 +14,7 @@ from bench.lots import lot as lots
 from bench.lots.criteria import Criteria
 from bench.lots.merge import merge_lots
 from bench.lots.rulings import set_validity
-from bench.lots.tally import history, refresh, tally, tally_of
+from bench.lots.tally import refresh, supplier_history, tally, tally_of
 from bench.store import disk
 from bench.store.folder import RunFolder
 from bench.store.store import Store
@@ -389,7 +389,7 @@ def test_the_history_holds_this_suppliers_lots_that_were_begun(delivery):
         lot.run("a", "pass", labels={"lot": name}, simulated=simulated)
     (lot.store / "lots" / "x.json").write_text("[]")
     state = lot.state
-    assert [each.lot.name for each in history(lot.store, state)] == ["M", "L"]
+    assert [each.lot.name for each in supplier_history(state)] == ["M", "L"]
     assert "x.json is damaged" in state.warnings[0]
 
 

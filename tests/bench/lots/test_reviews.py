@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from bench.lots.report import lot_page
 from bench.lots.tally import refresh
-from bench.reports.lot import lot_page
 
 from .records import damage, review
 

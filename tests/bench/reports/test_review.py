@@ -6,7 +6,8 @@ import bench
 from analysis.signals import Signal
 from analysis.torsion import analyze
 from bench.comparison import compare_runs
-from bench.reports import comparison, html
+from bench.comparison import report as comparison
+from bench.reports import html
 from bench.reports.outcome import outcome_page
 from bench.reports.run import run_page
 from bench.store.store import Store

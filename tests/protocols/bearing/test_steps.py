@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bench.api import open_run
+from bench import open_run
 from bench.config.recipe import load_recipe
 from bench.engine.operator import Unattended
 from bench.runner import Job, run_test

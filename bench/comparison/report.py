@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Array
 from analysis.statistics.weibull import fit_weibull, plotting_positions
+from bench.comparison.selection import Selection
+from bench.comparison.tables import axis_title, contrast_rows, group_table
 from bench.evaluation.run import EvaluatedRun
-from bench.reports.comparison_tables import axis_title, contrast_rows, group_table
 from bench.reports.document import Page
 from bench.reports.model import parameter_rows
 from bench.reports.thinning import thin
@@ -36,9 +37,6 @@ from protocols.views import (
     Text,
 )
 
-if TYPE_CHECKING:
-    from bench.comparison.selection import Selection
-
 _COLOURS: tuple[Colour, ...] = ("blue", "orange")
 _MOST_CURVES = 30
 _METHODS = (
@@ -53,14 +51,14 @@ def page(outcome: Outcome) -> Page:
     results, selection = outcome.results, outcome.detail
     warnings = list(outcome.warnings)
     summary: list[Block] = [_points(outcome)]
-    if rows := contrast_rows(outcome):
+    if rows := contrast_rows(results):
         summary.append(Facts(rows))
     if results.get("more_specimens"):
         summary.append(Text(results["more_specimens"]["advice"]))
     left_out = [(item["group"], item["label"], item["reason"]) for item in results["left_out"]]
     parts: dict[str, list[Block]] = {
         "Every specimen": summary,
-        "Groups": [group_table(outcome), Text(_METHODS)],
+        "Groups": [group_table(results), Text(_METHODS)],
         "Curves": list(_curves(selection, warnings)),
         "Probability plot": list(_probability(outcome)),
         "Models": [block for group in results["groups"] for block in _model(group)],
@@ -69,7 +67,7 @@ def page(outcome: Outcome) -> Page:
     }
     return Page(
         " against ".join(group["name"] for group in reversed(results["groups"])),
-        axis_title(outcome),
+        axis_title(outcome.results),
         verdict=results["conclusion"],
         reason=outcome.reason,
         simulated=results["simulated"],
@@ -110,7 +108,7 @@ def _points(outcome: Outcome) -> Plot:
             centre, reach = [model["predicted"]], model["predicted_uncertainty"]
             layers.append(Series(centre, [row + 0.32], None, "square", reach, colour="purple", label="model"))
     names = {float(row): _short(group["name"]) for row, group in enumerate(groups)}
-    chart = Chart(axis_title(outcome), Axis(limits=(len(groups) - 0.5, -0.5), ticks=names), layers)
+    chart = Chart(axis_title(outcome.results), Axis(limits=(len(groups) - 0.5, -0.5), ticks=names), layers)
     return Plot([chart], height_in=0.9 + 0.8 * len(groups))
 
 
@@ -118,7 +116,7 @@ def _short(name: str) -> str:
     return name if len(name) <= 24 else f"{name[:23]}…"
 
 
-def _curves(selection: "Selection", warnings: list[str]) -> Iterator[Block]:
+def _curves(selection: Selection, warnings: list[str]) -> Iterator[Block]:
     runs = selection.groups[0].runs
     procedure = catalogue.find(runs[0]["protocol"]) if runs else None
     if procedure is None or procedure.curve is None:
@@ -167,7 +165,7 @@ def _probability(outcome: Outcome) -> Iterator[Block]:
     percents = [tick for tick in (0.1, 1, 5, 10, 25, 50, 75, 90, 99) if tick >= 99 * lowest]
     ticks = {float(_weibull_scale(tick / 100)): f"{tick:g}" for tick in percents}
     room = (max(seen) / min(seen)) ** 0.15
-    x = Axis(axis_title(outcome), (min(seen) / room, max(seen) * room), log=True)
+    x = Axis(axis_title(outcome.results), (min(seen) / room, max(seen) * room), log=True)
     yield Plot(
         [Chart(x, Axis("Share of parts below, %", (scale[0], scale[-1]), ticks=ticks), layers)],
         "Weibull paper. A band's edges are one-sided 95 % bounds. If the points follow the line, the left "
@@ -211,4 +209,4 @@ def _values(outcome: Outcome) -> Table:
         for group in outcome.results["groups"]
         for point in group["values"]
     ]
-    return Table(("Group", "Specimen", axis_title(outcome), "Remark", "Run")[: len(rows[0])], rows)
+    return Table(("Group", "Specimen", axis_title(outcome.results), "Remark", "Run")[: len(rows[0])], rows)

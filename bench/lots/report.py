@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
 from analysis.sampling import defective_interval
-from bench.lots import disclosure
+from bench.lots import disclosure, report_values
+from bench.lots.lot import path_of
 from bench.lots.pieces import Piece, Trial
 from bench.lots.scheme import Scheme
-from bench.lots.tally import Tally
-from bench.reports import lot_values
-from bench.reports.document import Page
+from bench.lots.tally import Tally, supplier_history
+from bench.reports.document import Page, write
 from protocols.formatting import UNKNOWN, number
 from protocols.views import Axis, Block, Chart, Facts, Layer, Lines, Plot, Section, Series, Table, Text
 
 _VERDICTS = {"accept": "accepted", "reject": "rejected", "open": "open"}
 _RETESTS = {"worst": "a failure stands", "latest": "the latest pass or fail counts"}
 _MINUTE = "%Y-%m-%d %H:%M"
+
+
+def write_lot_report(tally: Tally, path: Path | None = None, suffix: str = ".html") -> Path:
+    """By default beside the lot's file in the store."""
+    own = path_of(tally.store, tally.lot.name).with_suffix(".simulated" * tally.simulated + suffix)
+    path = (path or own).absolute()
+    write(lot_page(tally, supplier_history(tally)), path)
+    return path
 
 
 def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
@@ -28,8 +37,8 @@ def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
         Section("Runs that are not counted", _left_out(tally)),
         Section("Reviewed results", _reviews(tally)),
         Section("Changes to the record", _changes(tally)),
-        Section("Distributions", lot_values.distributions(tally)),
-        Section("Measured values", lot_values.measured(tally)),
+        Section("Distributions", report_values.distributions(tally)),
+        Section("Measured values", report_values.measured(tally)),
         Section("Sampling plan", _plan(lot.scheme)),
         Section(f"History of {lot.supplier}", _history(history)),
         Section("Pieces", _pieces(tally)),

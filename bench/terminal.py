@@ -12,7 +12,6 @@ import click
 
 from analysis import units
 from analysis.errors import InputError
-from bench.cli.common import inform
 from bench.engine.operator import Answer, Prompt
 from bench.text import printable
 
@@ -49,17 +48,17 @@ class Terminal:
             if prompt.kind in ("confirm", "offer"):
                 _drop_typed_ahead()
                 if self._lapsed_input is sys.stdin and _is_piped_ahead():
-                    inform(f"{prompt.question} An answer that was piped in beforehand no longer counts.")
+                    _inform(f"{prompt.question} An answer that was piped in beforehand no longer counts.")
                     return None
             while True:
                 click.echo(printable(f"{prompt.question} {hint} "), nl=False, err=True)
                 line = _read_line()
                 if not line and prompt.kind == "confirm" and not sys.stdin.isatty():
-                    inform("Nobody is there to answer. In a script, --yes confirms.")
+                    _inform("Nobody is there to answer. In a script, --yes confirms.")
                 try:
                     return prompt.parse(line)
                 except InputError as error:
-                    inform(str(error))
+                    _inform(str(error))
         except OSError:  # A question that nobody saw has no answer.
             return None
         finally:
@@ -67,21 +66,28 @@ class Terminal:
 
     def observe(self, message: Mapping[str, Any]) -> None:
         if message["kind"] == "stop" and self._asking:
-            inform("")
+            _inform("")
         elif message["kind"] == "live" and not self._asking:
             shown = {name: c for name, c in message["channels"].items() if c["kind"] != "switch"}
             parts = (f"{name} {c['value']:.4g} {units.pretty(c['unit'])}" for name, c in shown.items())
             self._status("" if message["stopped"] else "  ".join(parts))
             self._caught_up.set()
         elif message["kind"] == "warning":
-            inform(f"Warning: {message.get('text')}")
+            _inform(f"Warning: {message.get('text')}")
+        elif message["kind"] == "lot":
+            _inform(message["text"])
         elif message["kind"] == "step" and not self._asking:
             self._status("")
-            inform(f"  {message['name']}")
+            _inform(f"  {message['name']}")
 
     def _status(self, text: str) -> None:
         if self._live:
             click.echo("\r" + printable(text)[:78].ljust(78) + "\r", nl=False, err=True)
+
+
+def _inform(text: str) -> None:
+    with suppress(OSError):
+        click.echo(printable(text), err=True)
 
 
 def _read_line() -> str:
@@ -92,7 +98,7 @@ def _read_line() -> str:
     except (EOFError, OSError, RuntimeError, ValueError):
         line = ""
     if not line.endswith("\n") or not sys.stdin.isatty():
-        inform(line.strip())
+        _inform(line.strip())
     return line.lstrip("\ufeff")
 
 

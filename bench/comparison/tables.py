@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from analysis import units
-from analysis.outcome import Outcome
 from analysis.statistics.demonstration import METHOD_NAMES
 from analysis.statistics.diagnostics import ALPHA
 from protocols.formatting import number, plus_minus
@@ -13,8 +12,8 @@ from protocols.views import Table
 Results = Mapping[str, Any]
 
 
-def axis_title(outcome: Outcome) -> str:
-    return ", ".join(filter(None, (outcome.detail.title, units.pretty(outcome.results["unit"]))))
+def axis_title(results: Results) -> str:
+    return ", ".join(filter(None, (results["title"], units.pretty(results["unit"]))))
 
 
 def with_interval(value: float | None, low: float | None, high: float | None) -> str:
@@ -107,9 +106,9 @@ def _model_cells(model: Results | None) -> dict[str, str]:
     }
 
 
-def group_table(outcome: Outcome) -> Table:
+def group_table(results: Results) -> Table:
     """A column for each group. Rows that are unknown for all of them are left out."""
-    groups = outcome.results["groups"]
+    groups = results["groups"]
     columns = [
         {name: cell(group) for name, cell in _ROWS.items()}
         | _requirement_cells(group["requirement"])
@@ -119,12 +118,11 @@ def group_table(outcome: Outcome) -> Table:
     ]
     names = dict.fromkeys(name for column in columns for name in column)
     rows = [[name, *(column.get(name, number(None)) for column in columns)] for name in names]
-    header = [axis_title(outcome), *(group["name"] for group in groups)]
+    header = [axis_title(results), *(group["name"] for group in groups)]
     return Table(header, [row for row in rows if set(row[1:]) != {number(None)}])
 
 
-def contrast_rows(outcome: Outcome) -> list[tuple[str, str]]:
-    results = outcome.results
+def contrast_rows(results: Results) -> list[tuple[str, str]]:
     if not results["difference"]:
         return []
     rows, unit = [], units.pretty(results["unit"])
