@@ -300,6 +300,9 @@ def test_the_json_keeps_its_keys(delivery):
     # Clopper and Pearson's interval for 1 of 2 is 1 − √0.975 to √0.975.
     assert shown.pop("defective_interval_percent") == pytest.approx([100 - 97.5**0.5 * 10, 97.5**0.5 * 10])
     assert (shown.pop("plan")["reject"], shown.pop("criteria")["recipe"]) == (2, "insert-torsion")
+    assert (shown.pop("qualifiers"), shown.pop("cautions")) == (["Inconclusive, to retest: c."], [])
+    assert ("Guard band", "0") in shown.pop("requirements")
+    assert shown.pop("criteria_source").startswith("insert-torsion")
     assert shown == {
         "lot": "L",
         "supplier": "Acme",
