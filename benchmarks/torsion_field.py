@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.cli.analyze_torsion import command
+from bench.cli.analyze import command
 from bench.files import read
 from benchmarks.torsion_failures import first_drop
 
@@ -21,7 +21,7 @@ RIGHT, UNFLAGGED_WRONG, FLAGGED = 0.97, 0.01, 0.1
 
 def analyse(path: Path, options: list[str]) -> dict[str, Any]:
     with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
-        command.main([str(path), *options, "--json"], standalone_mode=False)
+        command.main(["torsion", str(path), *options, "--json"], standalone_mode=False)
     return json.loads(printed.getvalue())["results"]
 
 

@@ -8,13 +8,14 @@ from pydantic import Field
 
 from analysis.outcome import Outcome
 from drivers.roles import Settings
+from protocols.file_analysis import FileAnalysis
 from protocols.live import Live
 from protocols.record import Record
 from protocols.review import Reviewer
 from protocols.station import Station
 from protocols.views import Chart, Section
 
-__all__ = ["Bounds", "Limits", "Needs", "Procedure", "Recipe"]
+__all__ = ["Bounds", "Limits", "Needs", "Procedure", "R", "Recipe"]
 
 
 class Bounds(Settings):
@@ -95,3 +96,5 @@ class Procedure(Generic[R]):
     """For the operator, after a test that was cut short."""
     note_choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By label, the findings that the operator can pick for a note on a run."""
+    file_analysis: FileAnalysis | None = None
+    """With one, other systems' files can be analysed and imported."""

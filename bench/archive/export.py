@@ -14,8 +14,8 @@ from analysis import units
 from analysis.errors import InputError
 from bench.archive import signal_formats as formats
 from bench.archive.matlab import Value, write_matlab
-from bench.archive.sources import SIMULATED_MARK
 from bench.archive.spreadsheet import check_fits_xlsx, write_csv, write_xlsx
+from bench.evaluation.sources import SIMULATED_MARK
 from bench.files import tdms
 from bench.store import disk
 from bench.store.build import describe

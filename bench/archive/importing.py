@@ -1,27 +1,28 @@
 """Another system's recording as a stored run, which keeps the original file beside its signals."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from analysis.errors import InputError
-from analysis.outcome import Outcome
-from bench.archive.analyzer import Analyzer
-from bench.archive.sources import is_simulated
 from bench.conclude import write_report
-from bench.evaluation.run import EvaluatedRun
+from bench.config.options import take_reading
+from bench.evaluation.analyzer import Analyzer
+from bench.evaluation.run import EvaluatedRun, unanalysed
+from bench.evaluation.sources import is_simulated
 from bench.files import ReadOptions, Table, read
+from bench.lots.admission import unopened
+from bench.lots.tally import refresh
 from bench.store import disk
 from bench.store.folder import LABELS, RunFolder
 from bench.store.store import Filter, Store
 from bench.store.summary import SIGNALS_ONLY
 from bench.store.writer import Piece, RunWriter
 from bench.text import slug, utc_text
-from protocols.review import Choice
 
 _BLOCK = 1 << 18
 _EARLIEST_S = 2 * 86400
@@ -38,6 +39,40 @@ class Importer:
     started: datetime | None = None
     """By default, when the file was last changed."""
 
+    @classmethod
+    def checked(
+        cls,
+        protocol: str | None,
+        options: Mapping[str, Any],
+        store: Path,
+        labels: Mapping[str, str | None],
+        date: datetime | None,
+    ) -> Self:
+        """With no `protocol`, only the signals are stored, and the options are those for reading a file."""
+        if date and not 1970 < date.year < 3000:
+            raise InputError(f"--date cannot be in the year {date.year}. Give one after 1970.")
+        if protocol:
+            analyzer = Analyzer.checked(protocol, options, store)
+            return cls(store.absolute(), labels, analyzer.reading, analyzer, date)
+        reading = take_reading(rest := dict(options))
+        if rest:
+            raise InputError(f"{min(rest)!r} is no option for reading a file. Name the protocol that has it.")
+        return cls(store.absolute(), labels, reading, None, date)
+
+    @contextmanager
+    def updating_lot(self) -> Iterator[list[str]]:
+        """Around one import or many. Gives the warnings about their lot, which is updated afterwards."""
+        try:
+            yield unopened(self.store, self.labels.get("lot"))
+        finally:
+            refresh(self.store, [self.labels.get("lot")])
+
+    def import_file(self, source: str) -> dict[str, Any]:
+        """What `import --json` gives for one file."""
+        with self.updating_lot() as warnings:
+            run = self(source)
+        return {**run, "warnings": [*run["warnings"], *warnings]}
+
     def __call__(self, source: str) -> dict[str, Any]:
         """The new run's summary or, with `new` false, that of the run which holds this import already."""
         path = Path(source).absolute()
@@ -47,7 +82,7 @@ class Importer:
         meta = self._meta(table)
         if earlier := self._earlier(meta):
             return {**earlier, "warnings": earlier["warnings"] + self._unapplied(earlier), "new": False}
-        outcome = self.analyzer.of_table(table) if self.analyzer else _unanalysed(table.warnings)
+        outcome = self.analyzer.of_table(table) if self.analyzer else unanalysed(table.warnings)
         # Unlike a test, an import can be done again, so half of one is worth nothing.
         with Store(self.store).incoming() as draft:
             run = _store(draft, table, meta)
@@ -80,7 +115,7 @@ class Importer:
         return {
             **{name: labels.pop(name, None) for name in LABELS},
             "labels": labels,
-            "protocol": self.analyzer.kind if self.analyzer else SIGNALS_ONLY,
+            "protocol": self.analyzer.protocol if self.analyzer else SIGNALS_ONLY,
             "simulated": is_simulated(table),
             "started": utc_text(self.started or changed),
             "source": str(path),
@@ -94,10 +129,6 @@ class Importer:
             if run.meta["status"] == "completed" and run.meta.get("imported") == meta["imported"]:
                 return run.summary()
         return None
-
-
-def _unanalysed(warnings: list[str]) -> Outcome:
-    return Outcome(warnings=warnings, reason="Imported without an analysis.")
 
 
 def _store(store: Path, table: Table, meta: Mapping[str, Any]) -> RunFolder:
@@ -137,14 +168,3 @@ def _write_signals(writer: RunWriter, table: Table) -> None:
             )
             writer.flush()
             properties = {}
-
-
-def evaluate(run: RunFolder, choice: Choice) -> Outcome:
-    """The analysis that the run was imported with, on the file that it kept."""
-    kind = run.meta["protocol"]
-    if kind == SIGNALS_ONLY:
-        return _unanalysed(run.results().get("warnings", []))
-    if not kind.isidentifier():
-        raise InputError(f"The run {run.run_id} names an analysis {kind!r}, which does not exist.")
-    analyzer: Analyzer = import_module(f"bench.cli.analyze_{kind}").command.with_defaults(run.path.parent)
-    return analyzer.of_run(run, choice)

@@ -8,9 +8,9 @@ import click
 
 import bench
 from bench.cli.common import Exit, inform, json_option, print_json, print_table, say, warn
-from bench.cli.model_option import model_option, read_model
-from bench.cli.reading import take_reading
+from bench.cli.options import model_callback, model_option
 from bench.cli.selecting import selecting_options
+from bench.config.options import take_reading
 
 
 @click.command("compare")
@@ -20,7 +20,7 @@ from bench.cli.selecting import selecting_options
 @click.option("--margin", metavar="X", help="Test for equivalence within this: 15, '15 N*m' or 5%.")
 @click.option("--scatter", metavar="PERCENT", help="Plan further tests for this coefficient of variation.")
 @model_option
-@click.option("--model-b", callback=read_model, metavar="SPEC", help="B's model, where it is not A's.")
+@click.option("--model-b", callback=model_callback, metavar="SPEC", help="B's model, where it is not A's.")
 @click.option("--report", type=click.Path(dir_okay=False, path_type=Path), help="Write HTML or PDF here.")
 @json_option
 @selecting_options

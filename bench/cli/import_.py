@@ -8,31 +8,28 @@ from typing import Any
 import click
 
 from analysis.errors import InputError
-from bench.cli.analyze import KINDS, AnalysisCommand, expand
-from bench.cli.common import Exit, LazyGroup, json_option, key_values, print_json, say, store_option, warn
+from bench.cli.analyze import ProtocolGroup
+from bench.cli.common import Exit, json_option, key_values, print_json, say, store_option, warn
 from bench.cli.many import pool_options, report_errors, run_batch
-from bench.cli.reading import reading_options, take_reading
+from bench.cli.options import reading_options
 from bench.store.folder import LABELS
+from protocols import catalogue
 
 _PLAIN = "signals"
 
 
-class _Imports(LazyGroup):
+class _Imports(ProtocolGroup):
     """Each analysis lends its options. With none named, only the signals are stored."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         named = not args or args[0] in (*self.list_commands(ctx), *ctx.help_option_names)
         return super().parse_args(ctx, args if named else [_PLAIN, *args])
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        found = super().get_command(ctx, cmd_name)
-        return _import_command(cmd_name, found) if isinstance(found, AnalysisCommand) else found
 
+def _import_command(protocol: str | None) -> click.Command:
+    about = f"with the results of `analyze {protocol}`" if protocol else "with no analysis"
 
-def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Command:
-    about = f"with the results of `analyze {name}`" if analysis else "with no analysis"
-
-    @click.command(name, help=f"Store each file as a run, {about}.")
+    @click.command(protocol or _PLAIN, help=f"Store each file as a run, {about}.")
     @click.argument("sources", metavar="FILE...", nargs=-1, required=True)
     @click.option("--sample", metavar="ID", help="By default the file's name.")
     @click.option("--group", metavar="G")
@@ -56,32 +53,22 @@ def _import_command(name: str, analysis: AnalysisCommand | None) -> click.Comman
     ) -> int:
         from bench.archive.batch import Batch
         from bench.archive.importing import Importer
-        from bench.lots.admission import unopened
-        from bench.lots.tally import refresh
+        from bench.evaluation.sources import expand
 
-        if sources[0] in KINDS and not Path(sources[0]).exists():
+        if sources[0] in catalogue.file_analyses() and not Path(sources[0]).exists():
             raise InputError(
                 f"Name the analysis first, and its options after it: import {sources[0]} FILE ..."
             )
-        if date and not 1970 < date.year < 3000:
-            raise InputError(f"--date cannot be in the year {date.year}. Give one after 1970.")
         named = {key: value for key in LABELS if (value := given.pop(key))}
-        analyzer = analysis.analyzer(store, given) if analysis else None
-        reading = analyzer.reading if analyzer else take_reading(given)
-        importer = Importer(store.absolute(), {**labels, **named}, reading, analyzer, date)
+        importer = Importer.checked(protocol, given, store, {**labels, **named}, date)
         files = [str(Path(source).absolute()) for source in expand(sources)]
-        warnings = unopened(store, importer.labels.get("lot"))
-        try:
-            if len(files) == 1:
-                run = importer(files[0])
-                return _show_one({**run, "warnings": [*run["warnings"], *warnings]}, as_json)
+        if len(files) == 1:
+            return _show_one(importer.import_file(files[0]), as_json)
+        with importer.updating_lot() as warnings:
             # A file that is in the store already is passed over, so a journal has nothing to resume.
-            batch = Batch(store, {"import": name}, files, restart=True)
+            batch = Batch(store, {"import": protocol or _PLAIN}, files, restart=True)
             return _show_many(run_batch(batch, importer, jobs, scheduler), warnings, as_json)
-        finally:
-            refresh(store, [importer.labels.get("lot")])
 
-    made.params[1:1] = analysis.own if analysis else []
     return made
 
 
@@ -114,11 +101,11 @@ def _show_many(results: list[dict[str, Any]], warnings: list[str], as_json: bool
 
 command = _Imports(
     "import",
-    commands=[_import_command(_PLAIN, None)],
+    _import_command,
+    commands=[_import_command(None)],
     help="""Bring other systems' recordings into the store, each as a run that keeps its original file.
 
     `import torsion FILE...` takes the options of `analyze torsion` and stores the results too, so that
     the runs can be compared and analysed again. `import FILE...` stores the signals alone.
     """,
-    lazy=KINDS,
 )

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bench.cli.common import Exit, json_option, print_json, print_table, say, store_option, warn
-from bench.cli.reading import reading_options, take_reading
+from bench.cli.options import reading_options
+from bench.config.options import take_reading
 
 if TYPE_CHECKING:
     from bench.files import Column
@@ -25,7 +26,7 @@ def command(file: str, store: Path, as_json: bool, **given: Any) -> int:
 
     FILE is delimited text, XLSX, XLS, TDMS, UFF 58, LVM, WAV, MATLAB, NumPy, Parquet, or a zip of one.
     """
-    from bench.archive.sources import open_table
+    from bench.evaluation.sources import open_table
 
     table = open_table(file, take_reading(given), store)
     columns = [_describe(column) for column in table.columns]

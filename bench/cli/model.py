@@ -13,10 +13,10 @@ from analysis.models.sweep import read_sweep, sweep
 from analysis.outcome import Outcome
 from bench.cli import model_output
 from bench.cli.common import Exit, json_option
-from bench.cli.model_option import assignments, model_table
 from bench.cli.model_output import Output
-from bench.cli.reading import take_reading
 from bench.cli.selecting import selecting_options
+from bench.config.model import assignments, model_table
+from bench.config.options import take_reading
 from bench.config.quantities import share
 
 _FILE = click.Path(dir_okay=False, path_type=Path)

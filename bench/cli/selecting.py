@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from bench.cli import common
-from bench.cli.reading import reading_options
+from bench.cli.options import reading_options
 
 selecting_options = common.options(
     common.store_option,

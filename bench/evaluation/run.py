@@ -9,11 +9,16 @@ from pydantic import ValidationError
 from analysis.errors import InputError
 from analysis.models.agreement import SIMULATION_NOTE
 from analysis.outcome import Outcome
+from bench.evaluation.analyzer import Analyzer
 from bench.store.record import StoredRun
 from bench.store.summary import SIGNALS_ONLY, cut_short, damage_text
 from protocols import catalogue
 from protocols.procedure import Procedure, Recipe
 from protocols.review import Choice, Reviewer
+
+
+def unanalysed(warnings: list[str]) -> Outcome:
+    return Outcome(warnings=warnings, reason="Imported without an analysis.")
 
 
 class EvaluatedRun(StoredRun):
@@ -64,10 +69,11 @@ class EvaluatedRun(StoredRun):
 
     def analyse(self, choice: Choice) -> Outcome:
         """Not yet `qualified`."""
+        if self.folder.meta["protocol"] == SIGNALS_ONLY:
+            return unanalysed(self.folder.results().get("warnings", []))
         if "imported" in self.folder.meta:
-            from bench.archive.importing import evaluate
-
-            return evaluate(self.folder, choice)
+            analyzer = Analyzer(self.folder.meta["protocol"], store=self.folder.path.parent)
+            return analyzer.of_import(self.folder, choice)
         if choice:
             return self.reviewer.evaluate(self, self.recipe, choice)
         return self.procedure.evaluate(self, self.recipe)

@@ -123,7 +123,7 @@ class Table:
     decimal: str | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
     store: Path | None = None
-    """Where `open_other` looks for a run ID."""
+    """The store that it was looked for in."""
     width: int = 0
     """Of a sheet's headings, which the next sheet's columns are numbered on from."""
     recorded: frozenset[str] = frozenset()
@@ -186,8 +186,10 @@ class Table:
             )
         self.remarks.append(f"The run was imported with column {text}, but {both}. Give {other}.")
 
-    def pick(self, key: str | int | None = None, option: str = "--channel") -> Signal:
-        """The signal that `key` names or, without one, the only channel."""
+    def pick(
+        self, key: str | int | None = None, option: str = "--channel", unit: str | None = None
+    ) -> Signal:
+        """The signal that `key` names or, without one, the only channel. With a `unit`, converted to that."""
         if key is None:
             channels = [c for c in self.columns if c.signal is not None and not c.is_time]
             if not channels:
@@ -201,7 +203,13 @@ class Table:
             column = self.column(key, option)
         if column.signal is None:
             raise InputError(f"{column.name!r} in {self.path.name} holds no numbers. Give another {option}.")
-        return column.signal
+        signal = column.signal
+        if unit is None:
+            return signal
+        if not (signal.unit and units.compatible(signal.unit, unit)):
+            has = f"is in {signal.unit}" if signal.unit else "has no unit"
+            raise InputError(f"{column.name!r} {has}. Give {option} a column that converts to {unit}.")
+        return replace(signal, samples=units.convert(signal.values, signal.unit, unit), unit=unit)
 
     def text(self, key: str | int, option: str = "--channel") -> list[str]:
         """Any column as it was typed. An empty cell is empty text."""
@@ -225,11 +233,22 @@ class Table:
         column = self._column_of(signal)
         return column.clock.values if column and column.clock is not None else None
 
-    def open_other(self, source: str | Path) -> "Table":
-        """Another file or a stored run, read with the same options."""
-        from bench.archive.sources import open_table
+    def with_gaps(self, signal: Signal) -> Signal:
+        from bench.files.jumps import with_gaps
 
-        return replace(open_table(source, self.options, self.store), recorded=self.recorded)
+        return with_gaps(self, signal)
+
+    def group(self, name: str) -> "Table":
+        return replace(self, columns=[column for column in self.columns if column.group == name])
+
+    def listing(self, signals: Sequence[Signal] | None = None) -> str:
+        return listing([column for column in self.columns if signals is None or column.signal in signals])
+
+    def open_other(self, source: str | Path) -> "Table":
+        """Another file, read with the same options."""
+        from bench.files.formats import read
+
+        return replace(read(source, self.options), recorded=self.recorded)
 
     def numbered(self) -> "Table":
         """A reader's last step: numbers the columns, and tells each signal its `column` and `group`."""
@@ -250,12 +269,12 @@ def as_text(values: Array) -> list[str]:
     return ["" if value != value else repr(value).removesuffix(".0") for value in values.tolist()]
 
 
-def listing(columns: Sequence[Column], most: int = 20) -> str:
+def listing(columns: Sequence[Column], limit: int = 20) -> str:
     if not columns:
         return "the file has none"
     grouped = len({column.group for column in columns}) > 1
-    shown = [f"{c.number} {(c.label if grouped else c.name)!r}" for c in columns[:most]]
-    return ", ".join(shown) + (f" and {len(columns) - most} more" if len(columns) > most else "")
+    shown = [f"{c.number} {(c.label if grouped else c.name)!r}" for c in columns[:limit]]
+    return ", ".join(shown) + (f" and {len(columns) - limit} more" if len(columns) > limit else "")
 
 
 def _fold(text: str) -> str:

@@ -1,6 +1,7 @@
 """Incoming inspection of a rolling bearing: a checklist, then vibration by the method of ISO 15242."""
 
 from protocols.bearing.evaluate import evaluate
+from protocols.bearing.file_analysis import FILE_ANALYSIS
 from protocols.bearing.live import charts
 from protocols.bearing.recipe import BearingInspection, needs
 from protocols.bearing.report import curve, sections
@@ -20,4 +21,5 @@ PROCEDURE = Procedure(
     report=sections,
     curve=curve,
     live=charts,
+    file_analysis=FILE_ANALYSIS,
 )

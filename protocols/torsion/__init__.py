@@ -2,6 +2,7 @@
 
 from protocols.procedure import Procedure
 from protocols.torsion.evaluate import evaluate
+from protocols.torsion.file_analysis import FILE_ANALYSIS
 from protocols.torsion.live import charts
 from protocols.torsion.recipe import Torsion, needs
 from protocols.torsion.report import curve, sections
@@ -21,6 +22,7 @@ PROCEDURE = Procedure(
         "peak_torque_nm",
         "angle_at_failure_deg",
         "stiffness_nm_per_deg",
+        "failure_mode",
     ),
     not_criteria=("model", "max_slack_deg"),
     reviewer=REVIEWER,
@@ -32,4 +34,5 @@ PROCEDURE = Procedure(
     note_choices={
         "Fracture": ("teeth sheared", "hub split", "flat shear", "helical (brittle)", "slipped in the grip")
     },
+    file_analysis=FILE_ANALYSIS,
 )

@@ -17,7 +17,7 @@ from bench.archive import spreadsheet
 from bench.archive.export import FORMATS
 from bench.archive.matlab import write_matlab
 from bench.archive.signal_formats import Content, to_uff
-from bench.archive.sources import is_simulated
+from bench.evaluation.sources import is_simulated
 from bench.files import read
 
 TORQUE = [0.5, -1 / 3, np.nan, 1234.567, 2e-120]

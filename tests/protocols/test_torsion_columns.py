@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 
 from analysis.errors import InputError
-from bench.cli.torsion_columns import find_angle, find_torque
 from bench.files import read
+from protocols.torsion.columns import find_angle, find_torque
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 """What an analysis is given: a data file, a run's folder, or a run's ID."""
 
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +13,24 @@ from bench.store.store import Store
 
 SIMULATED_MARK = "-SIMULATED"
 """Ends the name of a simulated run's export."""
+_NO_DATA = re.compile(r"\..*|~\$.*|.*\.tdms_index|thumbs\.db|desktop\.ini", re.IGNORECASE)
+"""What Windows, Excel and LabVIEW leave in a folder."""
+
+
+def expand(sources: Sequence[str]) -> list[str]:
+    """A folder stands for its runs or, if it has none, its files."""
+    found: list[str] = []
+    for source in sources:
+        if not os.path.isdir(source) or Path(source, META).exists():  # noqa: PTH112 - takes any text
+            found.append(source)
+            continue
+        inside = sorted(path for path in Path(source).iterdir() if not _NO_DATA.fullmatch(path.name))
+        runs = [path for path in inside if (path / META).exists()]
+        files = [path for path in inside if path.is_file()]
+        if not (runs or files):
+            raise InputError(f"The folder {source} holds neither runs nor files.")
+        found += map(str, runs or files)
+    return found
 
 
 def locate(source: str | Path, store: Path | None) -> Path:

@@ -1,11 +1,9 @@
-"""`--model`, and the `key=value` words that it shares with `rigbench model`."""
+"""An analytic model as people name it: `key=value` words, or a TOML file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
-
-import click
 
 from analysis.errors import InputError
 
@@ -38,22 +36,13 @@ def model_table(text: str) -> dict[str, Any]:
     return table
 
 
-def read_model(context: click.Context, parameter: click.Parameter, text: str | None) -> dict[str, Any] | None:
-    if text is None:
-        return None
+def read_model(given: str | Mapping[str, Any], option: str) -> dict[str, Any]:
+    """Its table, once the model has been seen to work with it."""
     from analysis.models.specimen import Specimen
 
-    table = model_table(text)
+    table = model_table(given) if isinstance(given, str) else dict(given)
     try:
         Specimen.from_table(table).outcome()
     except InputError as error:
-        raise InputError(f"{parameter.opts[0]}: {error}") from None
+        raise InputError(f"{option}: {error}") from None
     return table
-
-
-model_option = click.option(
-    "--model",
-    callback=read_model,
-    metavar="SPEC",
-    help='Hold the result against a model: "insert teeth=3 arm_mm=9+-0.2 ...", or a TOML file with [model].',
-)

@@ -1,13 +1,12 @@
-"""`rigbench analyze bearing`: grade and diagnose a recording."""
+"""Vibration levels, class and defect of a bearing."""
 
 import math
 import re
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import click
+from pydantic import ValidationError
 
 from analysis import units
 from analysis.bearing.assessment import Specification, assess, conclude
@@ -17,17 +16,13 @@ from analysis.bearing.reading import Scaled, read
 from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.signals import Signal
-from bench.cli.analyze import analysis_command
-from bench.cli.quantity import guard_band_option, quantity_option, vibration_unit_option
-from bench.config.document import read_document
-from bench.config.schema import build
-from bench.files import Table
-from protocols.bearing import PROCEDURE
+from protocols.bearing.evaluate import evaluate
 from protocols.bearing.recipe import BearingInspection
 from protocols.bearing.tables import BUILT_IN_CLASSES, Tables, class_limits
+from protocols.file_analysis import GUARD_BAND, VIBRATION_UNIT, File, FileAnalysis, Number, Table, Text
 from protocols.record import Record
 
-_LEAST_RPM, _MOST_RPM = 1.0, 1e6
+_MIN_RPM, _MAX_RPM = 1.0, 1e6
 
 
 def analyse(
@@ -62,32 +57,28 @@ def analyse(
 def on_run(record: Record, recipe: BearingInspection, **options: Any) -> Outcome:
     """A stored run against another bearing, class or tables. It knows its own speed, channel and unit."""
     for name in ("channel", "rpm", "unit", "sensitivity", "orders", "bore"):
-        if options[name] is not None:
+        if name in options:
             raise InputError(
                 f"A stored run knows what --{name} would say. Leave it out, or name its signals.tdms."
             )
-    values, tables = recipe.model_dump(mode="json"), _tables(options["tables"]).model_dump(mode="json")
-    values |= {name: values[name] | tables[name] for name in ("catalogue", "class_tables")}
-    for name in ("bearing", "required_class", "class_table", "guard_band"):
-        if options[name] is not None:
-            values[name] = options[name]
-    if options["required_class"]:
+    values, tables = recipe.model_dump(mode="json"), options.pop("tables", Tables()).model_dump(mode="json")
+    values |= {name: values[name] | tables[name] for name in ("catalogue", "class_tables")} | options
+    if "required_class" in options:
         values["band_limits_um_s"] = None
-    values = {name: value for name, value in values.items() if value is not None}
-    return PROCEDURE.evaluate(record, build(PROCEDURE.recipe, values))
+    try:
+        recipe = BearingInspection.model_validate(values)
+    except ValidationError as error:
+        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    return evaluate(record, recipe)
 
 
 def _stated_rpm(table: Table) -> float:
     """The file's own speed, if it has exactly one property such as `rpm` or `X118RPM`."""
     stated = [value for name, value in table.properties.items() if name.lower().endswith("rpm")]
     with suppress(InputError):
-        if len(stated) == 1 and _LEAST_RPM <= (rpm := units.parse(str(stated[0]), "rpm")) <= _MOST_RPM:
+        if len(stated) == 1 and _MIN_RPM <= (rpm := units.parse(str(stated[0]), "rpm")) <= _MAX_RPM:
             return rpm
     raise InputError("Give the speed of the inner ring with --rpm.")
-
-
-def _tables(path: Path | None) -> Tables:
-    return build(Tables, read_document(path).table, path) if path else Tables()
 
 
 def _specification(
@@ -96,12 +87,12 @@ def _specification(
     bearing: str | None,
     orders: str | None,
     bore: float | None,
-    tables: Path | None,
+    tables: Tables | None,
     class_table: str | None,
     required_class: str | None,
-    guard_band: float | None,
+    guard_band: float,
 ) -> Specification:
-    known = _tables(tables)
+    known = tables or Tables()
     entry = known.find_bearing(bearing) if bearing else None
     if orders:
         rates = _orders(orders)
@@ -122,7 +113,7 @@ def _specification(
         classes=classes,
         limits_um_s=class_limits(classes, required_class, rpm) if required_class else None,
         limits_name=f"the {required_class} limit",
-        guard_band=guard_band or 0.0,
+        guard_band=guard_band,
     )
 
 
@@ -150,31 +141,23 @@ def _from_volts(signal: Signal, sensitivity: str) -> Signal:
     raise InputError(f'Write --sensitivity like "100 mV/g" or "20 mV/(mm/s)", not {sensitivity!r}.')
 
 
-command = analysis_command(
-    "bearing",
-    analyse,
-    quantity_option(
+_OPTIONS = (
+    Number(
         "--rpm",
+        "The inner ring's speed, to within 4 %, if the file has none.",
         unit="rpm",
-        least=_LEAST_RPM,
-        most=_MOST_RPM,
-        help="The inner ring's speed, to within 4 %, if the file has none.",
+        min=_MIN_RPM,
+        max=_MAX_RPM,
     ),
-    click.option("--bearing", metavar="NAME", help="A designation from the catalogue, such as 6205."),
-    click.option(
-        "--orders", metavar="OUTER,INNER,BALL,CAGE", help="Defect orders; BALL is twice the spin's."
-    ),
-    click.option("--channel", metavar="CH", help="The vibration: a name, or a column's number from 1."),
-    vibration_unit_option,
-    click.option("--sensitivity", metavar="S", help='For a signal in volts, such as "100 mV/g".'),
-    quantity_option("--bore", unit="mm", help="For a class, where --orders stands in for --bearing."),
-    click.option("--require", "required_class", metavar="CLASS", help="Give a verdict against this class."),
-    guard_band_option,
-    click.option("--class-table", metavar="NAME", help="Another table of classes than the built-in one."),
-    click.option(
-        "--tables",
-        type=click.Path(dir_okay=False, path_type=Path),
-        help="Your own catalogue and class tables.",
-    ),
-    on_run=on_run,
+    Text("--bearing", "A designation from the catalogue, such as 6205.", metavar="NAME"),
+    Text("--orders", "Defect orders: BPFO, BPFI, twice the BSF, and FTF.", metavar="OUTER,INNER,BALL,CAGE"),
+    Text("--channel", "The vibration: a name, or a column's number from 1.", metavar="CH"),
+    VIBRATION_UNIT,
+    Text("--sensitivity", 'For a signal in volts, such as "100 mV/g".', metavar="S"),
+    Number("--bore", "For a class, where --orders stands in for --bearing.", unit="mm"),
+    Text("--require", "Give a verdict against this class.", metavar="CLASS", argument="required_class"),
+    GUARD_BAND,
+    Text("--class-table", "Another table of classes than the built-in one.", metavar="NAME"),
+    File("--tables", "Your own catalogue and class tables.", holds=Tables),
 )
+FILE_ANALYSIS = FileAnalysis(analyse, _OPTIONS, on_run)

@@ -14,8 +14,7 @@ from analysis.gear.tacho import from_tachometer
 from analysis.gear.tacholess import SEARCH, from_mesh
 from analysis.gear.train import Train
 from analysis.signals import Signal
-from bench.files import Table
-from bench.files.table import listing
+from protocols.file_analysis import Table
 
 _TACH_NAME = re.compile(r"tach|key.?phasor", re.IGNORECASE)
 
@@ -31,11 +30,11 @@ def last_survey(table: Table, like: Mapping[str, Any] | None = None) -> tuple[Ta
     point = ("set_rpm", "load_nm")
     alike = [name for name, about in surveys.items() if like and all(about[k] == like.get(k) for k in point)]
     group = (alike or list(surveys))[-1]
-    return replace(table, columns=[c for c in table.columns if c.group == group]), surveys[group]
+    return table.group(group), surveys[group]
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChannelChoice:
     """The user's options. The same ones are used for the baseline."""
 
     train: Train
@@ -50,7 +49,7 @@ class Choice:
         tach, index = self._tachometer(table), self._index(table)
         signals = self.vibrations(table)
         if tach is not None:
-            angle = self._tracked(_rated(table, tach), index)
+            angle = self._tracked(_with_rate(table, tach), index)
         elif self.rpm is not None:
             angle = from_mesh(signals[0], self.rpm, self.train)
         else:
@@ -75,8 +74,8 @@ class Choice:
             if not signals and (pulses or len(rest) == 1):
                 signals = [s for s in rest if s.unit is None or units.compatible(s.unit, "V")]
         if not signals:
-            raise InputError(f"Choose the vibration with --channel: {listing(table.columns)}.")
-        return [replace(_rated(table, signal), unit=self.unit or signal.unit) for signal in signals]
+            raise InputError(f"Choose the vibration with --channel: {table.listing()}.")
+        return [replace(_with_rate(table, signal), unit=self.unit or signal.unit) for signal in signals]
 
     def _tachometer(self, table: Table) -> Signal | None:
         if self.tach is not None:
@@ -92,7 +91,7 @@ class Choice:
                 raise InputError(
                     f"Write --index as CH@SHAFT, with a shaft up to {len(self.train.shafts)}, not {text!r}."
                 )
-            found[int(shaft) - 1] = _rated(table, table.pick(channel, "--index"))
+            found[int(shaft) - 1] = _with_rate(table, table.pick(channel, "--index"))
         return found
 
     def _tracked(self, tach: Signal, index: Mapping[int, Signal]) -> ShaftAngle:
@@ -121,5 +120,5 @@ def _is_tach(signal: Signal) -> bool:
     return signal.properties.get("kind") == "pulses" or bool(_TACH_NAME.search(signal.name))
 
 
-def _rated(table: Table, signal: Signal) -> Signal:
+def _with_rate(table: Table, signal: Signal) -> Signal:
     return replace(signal, rate_hz=table.rate_hz(signal))

@@ -1,13 +1,12 @@
 """Which columns of somebody's file are the torque and the angle. Where two could be, it asks."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from analysis import units
 from analysis.errors import InputError
 from analysis.signals import Signal
-from bench.files.table import Table, listing
+from protocols.file_analysis import Table
 
 _TORQUE = re.compile(r"torq|moment|момент|couple|coppia|\bмкр\b|扭矩|トルク", re.IGNORECASE)
 _ENERGY = re.compile(r"energ|\bwork\b|arbeit|энерг|работа| [kmк]?(?:j|дж)$", re.IGNORECASE)
@@ -41,36 +40,40 @@ def find_angle(
     if choice:
         signal = table.pick(choice, option="--angle")
     else:
-        could = [s for s in table.channels if s.name != torque.name and _could_be_angle(s)]
-        could = [s for s in could if s.properties.get("group") == torque.properties.get("group")] or could
-        named = [s for s in could if _named_as_angle(s)] or could
+        candidates = [s for s in table.channels if s.name != torque.name and _could_be_angle(s)]
+        candidates = [
+            s for s in candidates if s.properties.get("group") == torque.properties.get("group")
+        ] or candidates
+        named = [s for s in candidates if _named_as_angle(s)] or candidates
         if not named:
             return None
         if len(named) > 1:
             raise InputError(
-                f"Several columns could be the angle. Choose with --angle: {_listed(table, named)}."
+                f"Several columns could be the angle. Choose with --angle: {table.listing(named)}."
             )
         (signal,) = named
-        if others := [s for s in could if s is not signal]:
+        if others := [s for s in candidates if s is not signal]:
             warnings.append(
-                f"The angle is {signal.name!r}; --angle can choose another: {_listed(table, others)}."
+                f"The angle is {signal.name!r}; --angle can choose another: {table.listing(others)}."
             )
     return _converted(*_scaled(signal, unit, "deg", "--angle-unit"), "deg", "--angle-unit")
 
 
 def _only_torque(table: Table, wanted: str) -> Signal:
     channels = [s for s in table.channels if not _is_energy(s)]
-    could = [s for s in channels if units.compatible(s.unit, wanted) or _named_as_torque(s)]
-    could = could or [s for s in channels if units.compatible(s.unit, "N") or _TORQUE.search(s.name)]
-    if len(could) > 1:
+    candidates = [s for s in channels if units.compatible(s.unit, wanted) or _named_as_torque(s)]
+    candidates = candidates or [
+        s for s in channels if units.compatible(s.unit, "N") or _TORQUE.search(s.name)
+    ]
+    if len(candidates) > 1:
         raise InputError(
-            f"Several columns could be the torque. Choose with --torque: {_listed(table, could)}."
+            f"Several columns could be the torque. Choose with --torque: {table.listing(candidates)}."
         )
-    if not could and (len(channels) != 1 or _could_be_angle(channels[0])):
+    if not candidates and (len(channels) != 1 or _could_be_angle(channels[0])):
         raise InputError(
-            f"No column is marked as a torque. Choose with --torque: {_listed(table, table.channels)}."
+            f"No column is marked as a torque. Choose with --torque: {table.listing(table.channels)}."
         )
-    return (could or channels)[0]
+    return (candidates or channels)[0]
 
 
 def _is_energy(signal: Signal) -> bool:
@@ -123,7 +126,3 @@ def _converted(signal: Signal, given: str | None, wanted: str, option: str) -> S
             f"column with {option.removesuffix('-unit')}, or {advice}."
         )
     return replace(signal, samples=units.convert(signal.values, given, wanted), unit=wanted)
-
-
-def _listed(table: Table, signals: Sequence[Signal]) -> str:
-    return listing([column for column in table.columns if column.signal in signals])
