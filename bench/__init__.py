@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from bench.shadowing import refuse_shadowed
 
 if TYPE_CHECKING:
+    from bench.api.analyzing import analyze, import_file
     from bench.api.comparing import compare
     from bench.api.exporting import export
     from bench.api.inspection import run_lot
@@ -19,8 +20,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "amend",
+    "analyze",
     "compare",
     "export",
+    "import_file",
     "list_runs",
     "new_lot",
     "open_run",
@@ -32,6 +35,7 @@ __all__ = [
     "show_lot",
 ]
 _NAMES_BY_MODULE = {
+    "analyzing": ("analyze", "import_file"),
     "comparing": ("compare",),
     "exporting": ("export",),
     "inspection": ("run_lot",),

@@ -106,6 +106,8 @@ class Unit(Option):
     """The name of a unit, which must convert to one of `like`."""
 
     like: tuple[str, ...]
+    what: str
+    """The same in words, for a message."""
 
 
 class Flag(Option):
@@ -133,7 +135,10 @@ MODEL = Model(
     metavar="SPEC",
 )
 VIBRATION_UNIT = Unit(
-    "--unit", "The vibration's unit, such as g, m/s^2 or mm/s.", like=("m/s^2", "mm/s", "V")
+    "--unit",
+    "The vibration's unit, such as g, m/s^2 or mm/s.",
+    like=("m/s^2", "mm/s", "V"),
+    what="an acceleration, a velocity or volts",
 )
 
 

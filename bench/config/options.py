@@ -62,7 +62,9 @@ def _checked(option: Option, value: Any) -> Any:
         case Text():
             return _text(option, value)
         case Unit() if not any(units.compatible(str(value), like) for like in option.like):
-            raise InputError(f"{option.flag} must be a unit like {' or '.join(option.like)}, not {value!r}.")
+            raise InputError(
+                f"{option.flag} must be {option.what} ({', '.join(option.like)}), not {value!r}."
+            )
         case Flag() if value is not True:
             raise InputError(f"{option.flag} is True or False, not {value!r}.")
         case File():
