@@ -54,8 +54,8 @@ def preflight(job: Job) -> tuple[Stand, list[str]]:
     stand = fit(job.recipe, job.rig)
     late = overdue(stand)
     if late and not (job.calibration_override or "").strip():
-        mend = "Run `rigbench calibrate`, or give --override-calibration with a reason, which is recorded."
-        raise DeviceError(". ".join(late), mend)
+        fix = "Run `rigbench calibrate`, or give --override-calibration with a reason, which is recorded."
+        raise DeviceError(". ".join(late), fix)
     warnings = [*job.warnings, *(f"{text}. Overridden: {job.calibration_override}" for text in late)]
     with _storing(job.store):
         job.store.mkdir(parents=True, exist_ok=True)

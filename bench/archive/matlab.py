@@ -20,7 +20,7 @@ _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _UTF16 = 1, 5, 6, 9, 14, 17
 _CELL_CLASS, _STRUCT_CLASS, _CHAR_CLASS, _DOUBLE_CLASS = 1, 2, 4, 6
 _HEADER = b"MATLAB 5.0 MAT-file, written by rigbench".ljust(116) + bytes(8) + b"\0\1IM"
 _FIELD_BYTES = 64
-_MOST_VALUES = (2**31 - 2**20) // 8
+_MAX_VALUES = (2**31 - 2**20) // 8
 _TWO_UNITS = re.compile(r"[\ud800-\udfff\U00010000-\U0010ffff]")
 """Readers disagree on the length of these letters."""
 
@@ -60,7 +60,7 @@ def _content(value: Value) -> tuple[int, tuple[int, int], _Pieces]:
         fields = (piece for field in value.values() for piece in _matrix(field))
         return _STRUCT_CLASS, (1, 1), [width, *names, *fields]
     samples = np.array([value]) if isinstance(value, int | float) else value
-    if len(samples) > _MOST_VALUES:
+    if len(samples) > _MAX_VALUES:
         raise InputError("A channel is beyond the 2 GB of a MATLAB variable. Use --format parquet.")
     numbers = np.ascontiguousarray(samples[:], "<f8")
     return _DOUBLE_CLASS, (len(numbers), 1), _element(_DOUBLE, numbers.view(np.uint8).data)

@@ -30,7 +30,7 @@ Results = Generator[tuple[str, Result], None, None]
 _DIED = {"error": "The process that worked on it died, perhaps for lack of memory."}
 _WORKER_ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _WORKER_WAIT_S = 60.0
-_MOST_WORKERS = 61
+_MAX_WORKERS = 61
 """Windows cannot wait for more."""
 
 
@@ -42,7 +42,7 @@ def attempt(work: Work, item: str) -> Result:
 
 
 def on_cores(work: Work, items: Sequence[str], workers: int | None = None) -> Results:
-    workers = min(workers or cores(), len(items), _MOST_WORKERS)
+    workers = min(workers or cores(), len(items), _MAX_WORKERS)
     if workers <= 1:
         yield from ((item, attempt(work, item)) for item in items)
         return

@@ -28,7 +28,7 @@ from bench.cli.common import (
 from bench.store import reviews
 from bench.store.build import describe
 from bench.store.folder import LABELS
-from bench.store.store import MOST_CHECKED, Filter, Store
+from bench.store.store import MAX_CHECKED, Filter, Store
 
 SCREENFUL = 50
 
@@ -96,8 +96,8 @@ def list_(store: Path, as_json: bool, limit: int | None, **which: Any) -> int:
         if limit and shown == limit and (total := archive.count(wanted)) > limit:
             inform(f"These are the newest {limit} of {total}; --limit 0 lists all.")
         warn(f"{run['run_id']} is damaged: {'; '.join(run['damage'])}." for run in runs if run["damage"])
-    if shown > MOST_CHECKED:
-        inform(f"The newest {MOST_CHECKED} were checked for new damage; `rigbench runs verify` checks all.")
+    if shown > MAX_CHECKED:
+        inform(f"The newest {MAX_CHECKED} were checked for new damage; `rigbench runs verify` checks all.")
     warn(warnings)
     return Exit.DONE
 

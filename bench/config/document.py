@@ -23,7 +23,7 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    """Read TOML in any encoding that Notepad writes. Errors name the file, the line and the mend."""
+    """Read TOML in any encoding that Notepad writes. Errors name the file, the line and the fix."""
     if re.search(r"[\x00-\x1f]", str(path)):  # In TOML's double quotes, the \t of \torque.toml is a tab.
         raise InputError(f"{str(path)!r} is no file's name. {_SINGLE_QUOTES}")
     try:
@@ -59,7 +59,7 @@ def _too_deep(value: object, levels: int) -> bool:
     return levels == 0 or any(_too_deep(item, levels - 1) for item in items)
 
 
-_MENDS = {
+_FIXES = {
     r"[“”„«»‘’]": 'Use plain quotes, "like these".',
     r"[\xa0\u200b\u202f]": "It holds a no-break or invisible space; type the line again.",
     r'"[^"]*\\': _SINGLE_QUOTES,
@@ -75,7 +75,7 @@ def _hint(text: str, error: str) -> str:
     where = re.search(r"line (\d+)", error)
     line = lines[min(int(where[1]), len(lines)) - 1] if where else lines[-1]
     if "overwrite" in error or "twice" in error:
-        mend = "It is given twice; remove one."
+        fix = "It is given twice; remove one."
     else:
-        mend = next((mend for pattern, mend in _MENDS.items() if re.search(pattern, line)), "")
-    return f" The line reads: {line.strip()[:120]}\n{mend}".rstrip() if line.strip() else ""
+        fix = next((fix for pattern, fix in _FIXES.items() if re.search(pattern, line)), "")
+    return f" The line reads: {line.strip()[:120]}\n{fix}".rstrip() if line.strip() else ""

@@ -39,10 +39,10 @@ def load_recipe(name: str | Path, changes: Mapping[str, Any] | None = None) -> R
     table = _with_includes(table, folder, source)
     protocol = table.get("protocol")
     if not isinstance(protocol, str):
-        mend = (
+        fix = (
             "Is this a rig file?" if {"devices", "stands"} & set(table) else 'Add protocol = "torsion", say.'
         )
-        raise SettingsError({"protocol": f"is missing. {mend}"}, source)
+        raise SettingsError({"protocol": f"is missing. {fix}"}, source)
     try:
         procedure = catalogue.procedure(protocol)
     except InputError as error:

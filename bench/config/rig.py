@@ -174,9 +174,9 @@ class _StandReader:
                 "machine.feedback", f"{feedback!r} is no angle, tachometer or speed channel here."
             )
         bounds = limits.resolve(table.limits, self.units, {}, self.path, self.prefix + "limits")
-        for role, most in self.reaches.items():
+        for role, maximum in self.reaches.items():
             written = bounds.get(role, limits.Limit())
-            bounds[role] = limits.Limit(max(written.low, -most), min(written.high, most))
+            bounds[role] = limits.Limit(max(written.low, -maximum), min(written.high, maximum))
         calibrations = {name: self.calibration(name, entry) for name, entry in table.calibrations.items()}
         return Stand(
             self.name, devices, self.channels, self.units, bounds, table.machine, calibrations, table.by_hand
@@ -211,10 +211,10 @@ class _StandReader:
         if (first := self.ports.setdefault(port.casefold(), key)) != key:
             raise self.error(f"{key}.port", f"{port} is the port of {first} too. Give each device its own.")
 
-    def add_actuator(self, key: str, role: str, unit: str, most: float) -> None:
+    def add_actuator(self, key: str, role: str, unit: str, maximum: float) -> None:
         if role in self.units:
             raise self.error(key, f"is a second {role}. Give each machine a [stands.NAME] of its own.")
-        self.units[role], self.reaches[role] = unit, most
+        self.units[role], self.reaches[role] = unit, maximum
 
     def add_channel(self, key: str, channel: Channel) -> None:
         if channel.name in (*self.units, "drive", "load"):

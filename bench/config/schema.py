@@ -24,7 +24,7 @@ _PLAINLY = {
 
 
 class SettingsError(InputError):
-    """Everything that is wrong with a table: each dotted key, with its fault and mend."""
+    """Everything that is wrong with a table: each dotted key, with its fault and fix."""
 
     def __init__(self, problems: Mapping[str, str], source: object = "") -> None:
         self.problems = dict(problems)

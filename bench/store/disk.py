@@ -38,9 +38,9 @@ def saving(path: Path) -> Iterator[Path]:
             with _replacing(path) as draft:
                 yield draft
     except OSError as error:
-        mend = "Make room" if is_full(error) else "Close it if it is open"
+        fix = "Make room" if is_full(error) else "Close it if it is open"
         cause = error.strerror or error
-        raise InputError(f"Cannot write {path}: {cause}. {mend}, or name another file.") from error
+        raise InputError(f"Cannot write {path}: {cause}. {fix}, or name another file.") from error
 
 
 @contextmanager

@@ -116,11 +116,11 @@ class Index:
         """The runs that must be read again, and whether damage has been found in them."""
         return dict(self._db.execute("SELECT folder, damaged FROM runs WHERE stamp IS NULL"))
 
-    def stamps(self, which: Filter, most: int) -> dict[str, str | None]:
+    def stamps(self, which: Filter, limit: int) -> dict[str, str | None]:
         """Of the newest runs."""
         where, values = which.sql()
         query = f"SELECT folder, stamp FROM runs WHERE {where} ORDER BY started DESC, folder DESC LIMIT ?"
-        return dict(self._db.execute(query, [*values, most]))
+        return dict(self._db.execute(query, [*values, limit]))
 
     def seals(self) -> Iterable[tuple[str, int]]:
         return self._db.execute("SELECT folder, sealed FROM runs").fetchall()
@@ -189,7 +189,7 @@ class Index:
         return int(self._db.execute(f"SELECT count(*) FROM runs WHERE {where}", values).fetchone()[0])
 
     def page(
-        self, store: Path, which: Filter, after: Place | None, most: int
+        self, store: Path, which: Filter, after: Place | None, limit: int
     ) -> tuple[list[bytes], Place | None]:
         """Summaries as JSON, newest first, and the place of the last."""
         where, values = which.sql()
@@ -199,7 +199,7 @@ class Index:
         rows = self._db.execute(
             f"SELECT summary, started, folder FROM runs CROSS JOIN summaries USING (id) WHERE {where} "
             "ORDER BY started DESC, folder DESC LIMIT ?",
-            [*values, most],
+            [*values, limit],
         ).fetchall()
         opening = (_OPENING + json.dumps(f"{store}{os.sep}")[1:-1]).encode()
         return [opening + row[0] for row in rows], rows[-1][1:] if rows else None

@@ -24,7 +24,7 @@ __all__ = ["Filter", "Store"]
 T = TypeVar("T")
 _ALL = Filter()
 _PAGE = 250
-MOST_CHECKED = 1000
+MAX_CHECKED = 1000
 """A listing compares the files' sizes and times with the index for this many of its runs, the newest."""
 _INCOMING, _ABANDONED_S = ".incoming", 24 * 3600
 
@@ -89,7 +89,7 @@ class Store:
 
         def go_on(index: Index) -> None:
             nonlocal after, left
-            self._check(index, which, min(left, MOST_CHECKED))
+            self._check(index, which, min(left, MAX_CHECKED))
             while left:
                 texts, after = index.page(self.path, which, after, min(left, _PAGE))
                 left = left - _PAGE if len(texts) == _PAGE else 0
@@ -100,7 +100,7 @@ class Store:
     def count(self, which: Filter = _ALL) -> int:
         def ask(index: Index) -> int:
             if which != _unjudged(which):
-                self._check(index, which, MOST_CHECKED)
+                self._check(index, which, MAX_CHECKED)
             return index.count(which)
 
         return self._query(ask)
@@ -180,15 +180,15 @@ class Store:
             )
             return ask(index)
 
-    def _check(self, index: Index, which: Filter, most: int) -> None:
+    def _check(self, index: Index, which: Filter, limit: int) -> None:
         """Read again those of the newest runs whose files are not as they were."""
-        stamps = index.stamps(which, most)
+        stamps = index.stamps(which, limit)
         if which != _unjudged(which):  # Damage, or its repair, may have moved a run into the selection.
-            stamps |= index.stamps(_unjudged(which), MOST_CHECKED)
+            stamps |= index.stamps(_unjudged(which), MAX_CHECKED)
         changed = [name for name, was in stamps.items() if was and was != seals.stamp(self.path / name)]
         self._read(index, dict.fromkeys(changed, True))
-        if changed and which != _unjudged(which) and index.stamps(which, most).keys() - stamps.keys():
-            self._check(index, which, most)
+        if changed and which != _unjudged(which) and index.stamps(which, limit).keys() - stamps.keys():
+            self._check(index, which, limit)
 
     def _sweep(self, index: Index) -> None:
         start = f"{self.path}{os.sep}"

@@ -180,7 +180,7 @@ def test_a_large_recording_that_was_cut_shows_in_a_first_listing(keep, tmp_path,
 
 
 def test_a_long_listing_says_how_far_it_has_checked(keep, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.cli.runs.MOST_CHECKED", 1)
+    monkeypatch.setattr("bench.cli.runs.MAX_CHECKED", 1)
     keep(), keep()
     assert "runs verify" in cli("runs", "list", "--store", tmp_path, "--json").err
 
