@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from scipy import io
 
+import bench
+from analysis.errors import InputError
 from tests.analysis.bearing.signals import RATE_HZ, impacts, noise, shaft, tone
 from tests.protocols.bearing.test_recipe import OWN_TABLES
 
@@ -136,3 +138,16 @@ def test_a_file_that_states_its_speed_needs_no_rpm(cli, data):
     options = ("--channel", "X105_DE_time", "--rate", 12_000, "--bearing", 6205, "--json")
     results = cli("analyze", "bearing", data / "bearing/cwru/105_0.mat", *options).json["results"]
     assert (results["defect"], results["speed_rpm"]) == ("inner", pytest.approx(1797, abs=3))
+
+
+def test_a_stored_run_against_another_class(tmp_path):
+    short = {"positions": 1, "faces": 1, "measure": "0.5 s"}
+    run = bench.run("bearing-6205", rig="sim", sample="1", store=tmp_path, yes=True, settings=short)
+    limits = [
+        bench.analyze("bearing", run["path"], require=name, guard_band=0)["results"]["band_limit_um_s"]
+        for name in ("V1", "V3")
+    ]
+    assert limits[0]["high"] > limits[1]["high"]
+    for options, words in (({"bearing": "9999"}, "9999"), ({"rpm": 900}, "knows what --rpm")):
+        with pytest.raises(InputError, match=words):
+            bench.analyze("bearing", run["path"], **options)
