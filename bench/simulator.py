@@ -22,6 +22,10 @@ def specimens(stand: str) -> dict[str, str]:
     return dict(host.stand_module(stand).SPECIMENS) if stand in host.stand_names() else {}
 
 
+def stands_with(specimen: str) -> list[str]:
+    return [stand for stand in host.stand_names() if specimen in specimens(stand)]
+
+
 def specimen_for(stand: str, labels: Iterable[str | None]) -> str | None:
     """The specimen that a label begins with, so that the sample `prototype-3` is a prototype."""
     names = sorted(specimens(stand), key=len, reverse=True)

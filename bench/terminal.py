@@ -74,7 +74,7 @@ class Terminal:
             self._caught_up.set()
         elif message["kind"] == "warning":
             _inform(f"Warning: {message.get('text')}")
-        elif message["kind"] == "lot":
+        elif message["kind"] == "progress":
             _inform(message["text"])
         elif message["kind"] == "step" and not self._asking:
             self._status("")

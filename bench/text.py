@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -20,6 +20,19 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def alike(one: Any, other: Any, **tolerance: float) -> bool:
+    """Whether two plain values are equal, their floats within the `tolerance` of `math.isclose`."""
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(alike(one[key], other[key], **tolerance) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(
+            alike(a, b, **tolerance) for a, b in zip(one, other, strict=True)
+        )
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, **tolerance)
+    return bool(one == other)
 
 
 def printable(text: str) -> str:
@@ -42,6 +55,15 @@ def unique(names: Iterable[str]) -> list[str]:
             free = f"{name}_{count}"
         taken[free] = None
     return list(taken)
+
+
+def listed(names: Sequence[str], limit: int = 5, separator: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    return separator.join(names[:limit]) + f" and {len(names) - limit:,} more" * (len(names) > limit)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def encodable(text: str) -> str:

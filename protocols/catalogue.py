@@ -36,7 +36,7 @@ def procedure(name: str) -> "Procedure[Any]":
         except Exception as error:
             raise InputError(f"The plug-in protocol {name!r} does not load: {error!r}.") from error
     else:
-        known = ", ".join([*_built_in(), *sorted(plugins.names)])
+        known = ", ".join(names())
         raise InputError(f"There is no protocol {name!r}. Use one of {known}, or install its package.")
     if not isinstance(found, Procedure):
         raise InputError(f"The entry point of the protocol {name!r} must name a Procedure.")
@@ -70,6 +70,11 @@ def file_analyses() -> dict[str, str]:
         if (plugin := find(name)) and plugin.file_analysis:
             texts[name] = inspect.getdoc(plugin.file_analysis.function)
     return {name: (text or "").partition("\n")[0] for name, text in texts.items()}
+
+
+def names() -> list[str]:
+    """Ours, and then the plug-ins'."""
+    return list(dict.fromkeys([*_built_in(), *sorted(entry_points(group=_GROUP).names)]))
 
 
 def recipes() -> dict[str, Path]:

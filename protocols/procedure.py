@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import Field
 
+from analysis.models.agreement import MeasuredValue
 from analysis.outcome import Outcome
 from drivers.roles import Settings
 from protocols.file_analysis import FileAnalysis
@@ -62,6 +63,8 @@ class Needs:
     """It can also be done on a machine that the operator drives."""
 
 
+Results = Mapping[str, Any]
+ApplyLoads = Callable[[Station, Sequence[float], float, Callable[[], None]], None]
 R = TypeVar("R", bound=Recipe)
 
 
@@ -89,6 +92,17 @@ class Procedure(Generic[R]):
     """Its part of a report. Unless one section is called "Results", all results are listed before it."""
     curve: Callable[[Outcome], Chart | None] | None = None
     """One run's main curve. A comparison lays the series of all its runs over each other."""
+    report_only: tuple[str, ...] = ()
+    """The keys of results that are too detailed for the terminal."""
+    compared: Callable[[Results], Mapping[str, MeasuredValue | None]] | None = None
+    """From a run's results, the values that a comparison cannot take as they stand: those that may be only
+    lower bounds, as of an unbroken specimen, and those that are derived. By key, and None if unknown."""
+    remarks: Callable[[Results], Mapping[str, str]] | None = None
+    """What a comparison must say of a run: by a word for its row, the phrase that follows its ID in a
+    warning."""
+    apply_loads: ApplyLoads | None = None
+    """For a calibration by the drive: `apply_loads(station, torques_nm, speed_rpm, measure)` holds each
+    torque in turn while it calls `measure()`, and then unloads."""
     live: Callable[[Live, R], Sequence[Chart]] | None = None
     """The console's charts during a test, the most important first. It is called up to five times a second,
     in a process of its own. Without it, the console draws the channels against time."""

@@ -44,8 +44,8 @@ def run_lot(
 
     `yes` confirms one piece, or all on the rig `sim`, and lapses as in `run`. Without it, `person` is asked
     before each piece. The result is that of `show_lot`, with the `report` of a decided lot, and a `status`
-    that is `completed` unless a run was cut short. Beside the runs' events, `observer` gets the kinds `lot`,
-    with a `text`, and `result`, with a run's `summary`.
+    that is `completed` unless a run was cut short. Beside the runs' events, `observer` gets the kinds
+    `progress`, with a `text`, and `result`, with a run's `summary`.
     """
     if count is not None and count < 1:
         raise InputError("--count must be at least 1.")
@@ -93,10 +93,11 @@ class _Inspection:
         while tries.total() != count and ((state := self.tally()).decision == "open" or sample):
             piece = sample or state.next_sample
             retest = any(each.sample == piece and each.tested for each in state.pieces)
-            self.notify("lot", text=f"Lot {self.lot.name}: {state.reason}")
+            self.notify("progress", text=f"Lot {self.lot.name}: {state.reason}")
             if retest and one_piece and not sample:
                 self.notify(
-                    "lot", text=f"{piece} needs a retest. Fit that same piece, and name it with --sample."
+                    "progress",
+                    text=f"{piece} needs a retest. Fit that same piece, and name it with --sample.",
                 )
                 return
             if yes and tries[piece] == _MAX_TRIES:
@@ -108,7 +109,7 @@ class _Inspection:
                     raise
                 if isinstance(error, TakenError):  # Another station was quicker.
                     continue
-                self.notify("lot", text="No further piece would count, so none is tested.")
+                self.notify("progress", text="No further piece would count, so none is tested.")
                 return
             if summary is None:
                 return

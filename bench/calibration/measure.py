@@ -1,4 +1,4 @@
-"""From what the user asked for to a finished calibration or wind-up."""
+"""From what the user asked for to a finished calibration or machine compliance."""
 
 import datetime
 from collections.abc import Sequence
@@ -17,8 +17,9 @@ from bench.config.rig import Rig, Stand
 from bench.text import slug
 
 WIND_UP = "wind-up"
+"""What the command and the rig file call the machine compliance."""
 _DEFAULT_SHARES = (0.2, 0.4, 0.6, 0.8)
-_MOST_OF_LIMIT = 0.95
+_MAX_SHARE_OF_LIMIT = 0.95
 Pairs = Sequence[tuple[float, float]]
 
 
@@ -46,19 +47,19 @@ def stand_with(rig: Rig, channel: str, name: str | None) -> Stand:
 def plan_loads(stand: Stand, channel: str, given: Sequence[str], from_zero: bool) -> list[float]:
     """The loads up to the highest and down again. By default, fifths of the channel's limit."""
     unit, bounds = stand.units[channel], stand.limits.get(channel)
-    most = bounds.magnitude if bounds else np.inf
-    if not given and not np.isfinite(most):
+    limit = bounds.magnitude if bounds else np.inf
+    if not given and not np.isfinite(limit):
         raise InputError(f"{channel} has no limit from which to choose loads. Give each with --load.")
-    loads = [units.parse(text, unit) for text in given] or [share * most for share in _DEFAULT_SHARES]
+    loads = [units.parse(text, unit) for text in given] or [share * limit for share in _DEFAULT_SHARES]
     up = sorted({*loads, 0.0} if from_zero else set(loads) - {0.0}, key=abs)
     if len(up) < 3:
         raise InputError("Give more loads with --load: a line and its scatter need three points or more.")
     if min(up) < 0 < max(up):
         raise InputError("Give loads of one sign, and calibrate in the direction in which you test.")
-    if abs(up[-1]) > _MOST_OF_LIMIT * most:
+    if abs(up[-1]) > _MAX_SHARE_OF_LIMIT * limit:
         raise InputError(
-            f"A load of {up[-1]:g} {units.pretty(unit)} is too near the limit of {channel}, {most:g}. "
-            f"Stay within {_MOST_OF_LIMIT * most:g}."
+            f"A load of {up[-1]:g} {units.pretty(unit)} is too near the limit of {channel}, {limit:g}. "
+            f"Stay within {_MAX_SHARE_OF_LIMIT * limit:g}."
         )
     return up + up[-2::-1]
 

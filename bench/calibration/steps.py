@@ -4,21 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from analysis import units
-from protocols.station import BenchFaultError, Station, Stopped
-from protocols.torsion.recipe import Torsion
-from protocols.torsion.twist import Twister
-
-SETTLE_S = 0.3
+from protocols.procedure import ApplyLoads
+from protocols.station import Station, Stopped
 
 
 @dataclass
-class Walk:
+class LoadSeries:
     """`pairs` fills as the steps go, so that it holds what was measured even after a stop."""
 
     loads: Sequence[float]
     """In the order in which they are applied."""
     average_s: float = 1.0
     speed_rpm: float = 0.1
+    apply_loads: ApplyLoads | None = None
+    """A protocol's way to drive the stand, if the drive applies the loads."""
     pairs: list[tuple[float, float]] = field(default_factory=list)
 
     def with_weights(self, station: Station, channel: str) -> None:
@@ -48,7 +47,7 @@ class Walk:
 
         self._drive(station, measure)
 
-    def wind_up(self, station: Station) -> None:
+    def compliance(self, station: Station) -> None:
         """Pairs of torque and angle, with a stiff bar in the grips."""
         station.confirm("Stiff bar fitted, unloaded, and guard closed?")
 
@@ -65,22 +64,8 @@ class Walk:
             self._drive(station, measure)
 
     def _drive(self, station: Station, measure: Callable[[], None]) -> None:
-        station.tare("angle", seconds=0.05)
-        recipe = Torsion(protocol="torsion", speed_rpm=self.speed_rpm, creep_rpm=self.speed_rpm / 2)
-        twister, last = Twister(station, recipe), 0.0
-        for load in self.loads:
-            step = f"{'Down' if load < last else 'Up'} to {load:g} N·m"
-            if load < last:
-                twister.unload_to(load, step)
-            elif load > last and twister.load_to(load, step) != "torque":
-                raise BenchFaultError(
-                    f"the part in the grips gave way before {load:g} N·m. Fit a stronger one"
-                )
-            station.wait(SETTLE_S)
-            measure()
-            last = load
-        if last:
-            twister.unload_to(0.0, "Unloading")
+        assert self.apply_loads
+        self.apply_loads(station, self.loads, self.speed_rpm, measure)
 
     def _read(self, station: Station, *channels: str) -> list[float]:
         if station.by_hand:

@@ -104,13 +104,11 @@ def _status(result: Mapping[str, Any]) -> Exit:
 
 
 def _print_one(result: Mapping[str, Any]) -> None:
-    from bench.cli.summary import print_events, print_review
-    from bench.reports.model import terminal_rows
+    from bench.cli.summary import print_results, print_review
 
     marks = [(result["verdict"] or "").upper(), "(SIMULATED)" * result["simulated"]]
     say(" ".join(filter(None, [*marks, f"{Path(result['source']).name}: {result['reason']}"])))
-    print_table((), terminal_rows(result["results"]))
-    print_events(result["protocol"], result["results"])
+    print_results(result["protocol"], result["results"])
     print_review(result["review"])
     warn(result["warnings"])
     if result["report"]:

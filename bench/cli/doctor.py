@@ -61,7 +61,7 @@ def command(
                     findings += examine(stand, seconds, searching=search)
                 # A problem on any stand counts: Ctrl+C in one guided check must not start the next.
                 if guided and any(finding.level == "problem" for each in found.values() for finding in each):
-                    inform("The guided check is left out until the problems are mended.")
+                    inform("The guided check is left out until the problems are fixed.")
                 elif guided:
                     findings += GuidedCheck(rig, stand, Unattended(yes=yes, otherwise=Terminal())).run()
             except DeviceError as error:
@@ -94,5 +94,5 @@ def _print(rig: Rig, found: dict[str, list[Finding]], levels: Counter[Level]) ->
             lead = f"  {_MARKS[finding.level]:<8} {finding.subject:<{width}}  {finding.check:<12}"
             say(f"{lead} {finding.message}")
             if finding.mend:
-                say(f"{'Mend:':>{len(lead)}} {finding.mend}")
+                say(f"{'Fix:':>{len(lead)}} {finding.mend}")
     say(f"\n{levels['problem']} problem(s), {levels['warning']} warning(s).")

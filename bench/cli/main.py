@@ -21,7 +21,7 @@ COMMANDS = {
     "run": ("Run one test.", "run"),
     "init": ("Write commented rig and recipe files to edit.", "init"),
     "doctor": ("Check a rig's devices without moving anything.", "doctor"),
-    "calibrate": ("Calibrate a channel, or measure the machine's wind-up.", "calibrate"),
+    "calibrate": ("Calibrate a channel, or measure the machine compliance.", "calibrate"),
     "sim": ("Run the device emulators as a process of their own.", "sim"),
     "inspect": ("Show what a data file holds.", "inspect"),
     "analyze": ("Analyse files or stored runs.", "analyze"),

@@ -34,7 +34,7 @@ SCREENFUL = 50
 
 command = LazyGroup(
     "runs",
-    help="The archive. A RUN is its ID, a piece of its ID, its sample, its folder, or `last`.",
+    help="The archive. A RUN is its ID, a piece of its ID, its specimen's ID, its folder, or `last`.",
     lazy={
         "export": ("Write runs' signals, or a summary table, in an open format.", "runs_export"),
         "reanalyze": ("Analyse runs again, keeping the earlier results.", "runs_reanalyze"),

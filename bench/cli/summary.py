@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from bench.cli.common import Exit, print_table, say, warn
-from bench.reports.model import terminal_rows
-from bench.reports.review import events_of
+from bench.reports.model import model_rows
 from bench.store.names import DAMAGED_REPORT, REPORT
 from bench.store.reviews import automatic_text, review_text
+from protocols import catalogue
+from protocols.formatting import UNKNOWN, result_rows
+from protocols.results import CHANGES
 
-_MOST_EVENTS = 12
+_MAX_EVENTS = 12
 
 
 def exit_status(summary: Mapping[str, Any]) -> Exit:
@@ -27,8 +29,22 @@ def headline(summary: Mapping[str, Any]) -> str:
     return f"{word}{' (SIMULATED)' * summary['simulated']}  {about}"
 
 
-def print_events(protocol: str, results: Mapping[str, Any], limit: int | None = _MOST_EVENTS) -> None:
-    if table := events_of(protocol, results, limit):
+def print_results(protocol: str, results: Mapping[str, Any]) -> None:
+    """Those that are known and short, any model comparison, and the main events."""
+    procedure = catalogue.find(protocol)
+    hidden = (CHANGES, *(procedure.report_only if procedure else ()))
+    rows = result_rows({key: value for key, value in results.items() if key not in hidden})
+    rows = [(name, text) for name, text in rows if text != UNKNOWN and len(text) < 100]
+    rows += [("Change", text) for text in results.get(CHANGES, ())] + model_rows(results)
+    if rows:
+        print_table((), [("", *row) for row in rows])
+    print_events(protocol, results)
+
+
+def print_events(protocol: str, results: Mapping[str, Any], limit: int | None = _MAX_EVENTS) -> None:
+    procedure = catalogue.find(protocol)
+    if results.get("events") and procedure and procedure.reviewer:
+        table = procedure.reviewer.table(results, limit)
         say()
         print_table(("", *table.header), [("", *row) for row in table.rows])
         if table.omitted:
@@ -43,9 +59,7 @@ def print_review(review: Mapping[str, Any] | None) -> None:
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     say(headline(summary))
-    if rows := terminal_rows(summary["results"]):
-        print_table((), rows)
-    print_events(summary["protocol"], summary["results"])
+    print_results(summary["protocol"], summary["results"])
     print_review(summary.get("review"))
     warn(summary["warnings"])
     report = Path(summary["path"], DAMAGED_REPORT if summary.get("damage") else REPORT)

@@ -52,14 +52,14 @@ def _device(name: str, stand: Stand, seconds: float, searching: bool) -> Iterato
                 check = "readings"
                 yield from listening.judge(name, device.channels, listening.listen(device, seconds), stand)
     except NoAnswerError as error:
-        yield Finding(name, check, "problem", error.cause, _line_mend(spec, error, searching))
+        yield Finding(name, check, "problem", error.cause, _line_fix(spec, error, searching))
     except DeviceError as error:
         yield Finding(name, check, "problem", error.cause, error.mend)
     except Exception as error:
         yield Finding(name, check, "problem", describe(error), "Report this, with a --traffic log.")
 
 
-def _line_mend(spec: DeviceSpec, error: NoAnswerError, searching: bool) -> str:
+def _line_fix(spec: DeviceSpec, error: NoAnswerError, searching: bool) -> str:
     if not searching or not isinstance(spec.settings, ModbusSettings):
         return f"{error.mend} `doctor --search` tries other baud rates and addresses."
     change = search(spec.settings)
@@ -70,11 +70,11 @@ def _line_mend(spec: DeviceSpec, error: NoAnswerError, searching: bool) -> str:
 
 def _actuator(name: str, device: Actuator, spec: DeviceSpec) -> Iterator[Finding]:
     watchdog_s = device.arm()
-    text, (least_s, most_s) = f"stops the output after {watchdog_s:g} s of silence", _WATCHDOG_S
-    if isinstance(device, Drive) and not least_s <= watchdog_s <= most_s:
-        mend = "Set it to 0.5 s: less can trip a sound run, and more leaves the motor powered too long."
-        level: Level = "warning" if watchdog_s < least_s else "problem"
-        yield Finding(name, "watchdog", level, text, mend, {"watchdog_s": watchdog_s})
+    text, (min_s, max_s) = f"stops the output after {watchdog_s:g} s of silence", _WATCHDOG_S
+    if isinstance(device, Drive) and not min_s <= watchdog_s <= max_s:
+        fix = "Set it to 0.5 s: less can trip a sound run, and more leaves the motor powered too long."
+        level: Level = "warning" if watchdog_s < min_s else "problem"
+        yield Finding(name, "watchdog", level, text, fix, {"watchdog_s": watchdog_s})
     else:
         yield Finding(name, "watchdog", "ok", text, values={"watchdog_s": watchdog_s})
     if device.poll().active:
@@ -88,8 +88,8 @@ def _stopping(name: str, drive: Device, spec: DeviceSpec) -> Iterator[Finding]:
     if (ramp_s := getattr(drive, "stop_ramp_s", None)) is not None:
         text = f"a stop from top speed takes {ramp_s:g} s"
         if ramp_s > _STOP_RAMP_S:
-            mend = "Shorten the drive's deceleration time, or make its stop method a coast."
-            yield Finding(name, "stop", "warning", f"{text} under power", mend, {"stop_ramp_s": ramp_s})
+            fix = "Shorten the drive's deceleration time, or make its stop method a coast."
+            yield Finding(name, "stop", "warning", f"{text} under power", fix, {"stop_ramp_s": ramp_s})
         else:
             yield Finding(name, "stop", "ok", text, values={"stop_ramp_s": ramp_s})
     line = spec.settings
@@ -105,15 +105,15 @@ def _calibrations(stand: Stand) -> Iterator[Finding]:
 
 
 def _calibration(name: str, calibration: Calibration) -> Finding:
-    mend = f"Run `rigbench calibrate {name}`, or enter its certificate's dates and accuracy in the rig file."
+    fix = f"Run `rigbench calibrate {name}`, or enter its certificate's dates and accuracy in the rig file."
     if calibration.due is None:
-        return Finding(name, "calibration", "warning", "none with a due date is on record", mend)
+        return Finding(name, "calibration", "warning", "none with a due date is on record", fix)
     days = (calibration.due - datetime.date.today()).days
     values: dict[str, float | str | None] = {"due": calibration.due.isoformat()}
     if days < 0:
-        return Finding(name, "calibration", "problem", f"overdue since {calibration.due}", mend, values)
+        return Finding(name, "calibration", "problem", f"overdue since {calibration.due}", fix, values)
     if days <= _DUE_SOON_DAYS:
-        return Finding(name, "calibration", "warning", f"due in {days} day(s)", mend, values)
+        return Finding(name, "calibration", "warning", f"due in {days} day(s)", fix, values)
     return Finding(name, "calibration", "ok", f"valid until {calibration.due}", values=values)
 
 
@@ -124,8 +124,8 @@ def _safeguards(stand: Stand) -> Iterator[Finding]:
         if channel.unit == "N*m" and stand.limits.get(name, Limit()) == Limit():
             yield Finding(name, "limit", "warning", "it has no limit", "Add the machine's under [limits].")
     if stand.machine.feedback is None:
-        mend = "Name an angle, tachometer or speed channel as `feedback` under [machine]."
-        yield Finding("drive", "feedback", "warning", "a stalled motor would go unnoticed", mend)
+        fix = "Name an angle, tachometer or speed channel as `feedback` under [machine]."
+        yield Finding("drive", "feedback", "warning", "a stalled motor would go unnoticed", fix)
     if EMERGENCY_STOP not in stand.channels:
-        mend = f"Wire a spare contact of it to a switch channel named {EMERGENCY_STOP}."
-        yield Finding(EMERGENCY_STOP, "interlock", "warning", "the emergency stop is not monitored", mend)
+        fix = f"Wire a spare contact of it to a switch channel named {EMERGENCY_STOP}."
+        yield Finding(EMERGENCY_STOP, "interlock", "warning", "the emergency stop is not monitored", fix)

@@ -101,9 +101,9 @@ class GuidedCheck:
         if stop.status != "completed":
             self._found.append(Finding(self._drive, check, "problem", f"not proved. {stop.reason}"))
 
-    def _conclude(self, subject: str, check: str, proved: bool, text: str, mend: str) -> None:
+    def _conclude(self, subject: str, check: str, proved: bool, text: str, fix: str) -> None:
         self._found.append(
-            Finding(subject, check, "ok" if proved else "problem", text, "" if proved else mend)
+            Finding(subject, check, "ok" if proved else "problem", text, "" if proved else fix)
         )
 
     def _interlocks(self) -> None:
@@ -178,11 +178,11 @@ class GuidedCheck:
         if before_rpm is not None and after_rpm is not None:
             text += f", and the shaft went from {before_rpm:.3g} to {abs(round(after_rpm, 6)):.3g} rpm"
             if drive.stopped_itself and abs(after_rpm) >= _SLOWED * abs(before_rpm):
-                mend = "Watch that it only coasts. If it coasts too long, make the watchdog's action a ramp."
-                self._found.append(Finding(self._drive, "watchdog", "warning", text, mend))
+                fix = "Watch that it only coasts. If it coasts too long, make the watchdog's action a ramp."
+                self._found.append(Finding(self._drive, "watchdog", "warning", text, fix))
                 return
-        mend = "Run no tests. Check its watchdog's action and time, and that no other master polls it."
-        self._conclude(self._drive, "watchdog", drive.stopped_itself, text, mend)
+        fix = "Run no tests. Check its watchdog's action and time, and that no other master polls it."
+        self._conclude(self._drive, "watchdog", drive.stopped_itself, text, fix)
 
     def _sign(self, station: Station) -> None:
         level_nm = _TORQUE_SHARE * self._stand.limits["torque"].magnitude

@@ -15,7 +15,7 @@ from drivers.roles import Block, Channel, Sensor
 
 _RATE_TOLERANCE = 0.02
 _JITTER_S = 0.03
-_LEAST_BLOCKS = 6
+_MIN_BLOCKS = 6
 _LONGEST_S = 20.0
 _LONGEST_READ_S = 0.15
 _NOISE_SHARE = 0.005
@@ -26,7 +26,7 @@ def listen(sensor: Sensor, seconds: float) -> list[Block]:
     """Start an open sensor and read it for `seconds`, or long enough for a few samples of a slow one."""
     slowest_hz = min(channel.rate_hz for channel in sensor.channels)
     sensor.start()
-    left_s, blocks = max(seconds, min(_LEAST_BLOCKS / slowest_hz, _LONGEST_S)), []
+    left_s, blocks = max(seconds, min(_MIN_BLOCKS / slowest_hz, _LONGEST_S)), []
     while left_s > 0:
         began_s = time.perf_counter()
         if block := sensor.read():
@@ -57,14 +57,14 @@ def judge(
     if fault := next((block.fault for block in blocks if block.fault), None):
         yield Finding(device, "readings", "problem", fault, "Unload the sensor and check its wiring.")
     if lost := sum(block.lost for block in blocks):
-        mend = "Check the cable's shield and route. If the device is polled, lower `rate`."
-        yield Finding(device, "link", "warning", f"{lost} sample(s) lost or corrupt", mend, {"lost": lost})
+        fix = "Check the cable's shield and route. If the device is polled, lower `rate`."
+        yield Finding(device, "link", "warning", f"{lost} data point(s) lost or corrupt", fix, {"lost": lost})
     for channel in channels:
         parts = [block.samples[channel.name] for block in blocks if channel.name in block.samples]
         values = np.concatenate(parts or [np.empty(0)])
         if not len(values):
-            mend = "Check that the device is set to send, and its `baud`."
-            yield Finding(channel.name, "rate", "problem", f"{device} sends no samples", mend)
+            fix = "Check that the device is set to send, and its `baud`."
+            yield Finding(channel.name, "rate", "problem", f"{device} sends no data", fix)
         elif channel.kind == "switch":
             yield _switch(channel.name, is_open=bool(values.min() < 0.5))
         else:
@@ -77,14 +77,14 @@ def judge(
 def _switch(name: str, is_open: bool) -> Finding:
     if not is_open:
         return Finding(name, "interlock", "ok", "closed")
-    mend = "Release or close it. If it is so already, check that its contact holds the input high."
-    return Finding(name, "interlock", "problem" if name == EMERGENCY_STOP else "warning", "open", mend)
+    fix = "Release or close it. If it is so already, check that its contact holds the input high."
+    return Finding(name, "interlock", "problem" if name == EMERGENCY_STOP else "warning", "open", fix)
 
 
 def _rate(channel: Channel, asked_hz: float, blocks: Sequence[Block]) -> Finding:
     measured = measured_rate(channel.name, blocks, channel.rate_hz)
     if measured is None:
-        return Finding(channel.name, "rate", "warning", "too few samples to time", "Give more --seconds.")
+        return Finding(channel.name, "rate", "warning", "too few data points to time", "Give more --seconds.")
     real_hz, span_s = measured
     text = f"{real_hz:.5g} Hz measured, {channel.rate_hz:.6g} Hz set"
     if not math.isclose(asked_hz, channel.rate_hz, rel_tol=1e-4):
@@ -92,8 +92,8 @@ def _rate(channel: Channel, asked_hz: float, blocks: Sequence[Block]) -> Finding
     values: dict[str, float | str | None] = {"rate_hz": channel.rate_hz, "measured_hz": real_hz}
     if abs(real_hz / channel.rate_hz - 1) <= _RATE_TOLERANCE + _JITTER_S / span_s:
         return Finding(channel.name, "rate", "ok", text, values=values)
-    mend = "Times would be wrong. Set `rate` to what the device really sends, or lower it, or raise `baud`."
-    return Finding(channel.name, "rate", "problem", text, mend, values)
+    fix = "Times would be wrong. Set `rate` to what the device really sends, or lower it, or raise `baud`."
+    return Finding(channel.name, "rate", "problem", text, fix, values)
 
 
 def _noise(channel: Channel, samples: np.ndarray, limit: Limit) -> Finding:
@@ -104,17 +104,17 @@ def _noise(channel: Channel, samples: np.ndarray, limit: Limit) -> Finding:
     text = f"reads {mean:.4g} {unit}, noise {noise:.2g} {unit} RMS"
     values: dict[str, float | str | None] = {"mean": mean, "noise": noise, "unit": channel.unit}
     if channel.noisy and len(samples) > 3 and not np.ptp(samples):
-        mend = "A run would stop. Restart the device, or shorten its filter so that the last digit moves."
-        return Finding(name, "noise", "problem", f"frozen at {mean:.6g} {unit}", mend, values)
+        fix = "A run would stop. Restart the device, or shorten its filter so that the last digit moves."
+        return Finding(name, "noise", "problem", f"frozen at {mean:.6g} {unit}", fix, values)
     within = limit.low <= samples.min() and samples.max() <= limit.high and noise <= limit.rms
     if channel.kind != "pulses" and not within:
-        mend = "Unload it and zero it, or correct its scale or its limit."
-        return Finding(name, "noise", "problem", f"{text}, which is beyond its limit", mend, values)
+        fix = "Unload it and zero it, or correct its scale or its limit."
+        return Finding(name, "noise", "problem", f"{text}, which is beyond its limit", fix, values)
     span = min(limit.magnitude, channel.full_scale or np.inf)
     if channel.kind == "level" and noise > _NOISE_SHARE * span:
-        mend = "Earth the cable's shield at one end, and keep it away from the motor's cable."
-        return Finding(name, "noise", "warning", f"{text}: {noise / span:.1%} of its range", mend, values)
+        fix = "Earth the cable's shield at one end, and keep it away from the motor's cable."
+        return Finding(name, "noise", "warning", f"{text}: {noise / span:.1%} of its range", fix, values)
     if channel.unit in ("N*m", "N") and abs(mean) > _ZERO_SHARE * span:
-        mend = "Take the load off. If there is none, zero the amplifier: limits count from its zero."
-        return Finding(name, "noise", "warning", f"{text}: far from zero", mend, values)
+        fix = "Take the load off. If there is none, zero the amplifier: limits count from its zero."
+        return Finding(name, "noise", "warning", f"{text}: far from zero", fix, values)
     return Finding(name, "noise", "ok", text, values=values)

@@ -59,7 +59,7 @@ def compare_selection(selection: Selection, question: Question | None = None) ->
         "simulated": selection.simulated,
         "left_out": selection.left_out,
     }
-    outcome.warnings += selection.remarks()
+    outcome.warnings += selection.cautions()
     if selection.simulated and any(group["model"] for group in outcome.results["groups"]):
         outcome.warnings.append(SIMULATION_NOTE)
     outcome.warnings = list(dict.fromkeys(outcome.warnings))

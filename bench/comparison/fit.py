@@ -27,7 +27,7 @@ def fit_group(
     sample, normal, mean = group.sample, fit_normal(group.sample), mean_of(group)
     if mean.at_least:
         raise InputError(f"Too few specimens of {sample.name} gave way to fit anything: it takes three.")
-    outcome = Outcome(warnings=selection.remarks() + [SIMULATION_NOTE] * selection.simulated)
+    outcome = Outcome(warnings=selection.cautions() + [SIMULATION_NOTE] * selection.simulated)
     variation = normal.sd / abs(normal.mean) if normal and normal.mean else scatter
     if normal is None and scatter:
         assumed = Component("assumed scatter", scatter * mean.budget.value / math.sqrt(len(sample)))

@@ -1,26 +1,27 @@
 """Groups of stored runs."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from analysis import units
 from analysis.errors import InputError
-from analysis.models.agreement import MeasuredValue, reading_of, shows_limit
+from analysis.models.agreement import MeasuredValue, reading_of
 from analysis.models.model import suggestion
 from analysis.models.specimen import Specimen
 from analysis.statistics.sample import Point, Sample
 from bench.comparison.selection import Group, Selection
 from bench.store.folder import LABELS
-from bench.store.reviews import in_doubt
 from bench.store.store import Filter, Store
+from bench.text import listed
 from protocols import catalogue
 from protocols.formatting import key_unit, label
+from protocols.procedure import Procedure
+from protocols.results import in_doubt
 
 Run = dict[str, Any]
-_REQUIRED = {"failure_torque_nm": "required_torque_nm", "efficiency": "required_efficiency"}
 
 
 def select_runs(
@@ -42,13 +43,15 @@ def select_runs(
     found = {name: _read(store, _named(store, by, name), among) for name in names}
     protocol = protocol or _protocol(found, key)
     usable = [run for runs in found.values() for run in runs if not _unusable(run, protocol)]
-    key = _key(key, protocol, usable)
-    selection = Selection(key, label(key), key_unit(key), warnings=list(store.warnings))
+    procedure = catalogue.find(protocol) if key else catalogue.procedure(protocol)
+    key = _key(key, procedure, usable)
+    selection = Selection(key, label(key), key_unit(key), warnings=list(store.warnings), procedure=procedure)
     only_real = not pool_simulated and any(not run["simulated"] for run in usable)
     for name, runs in found.items():
         kept = []
         for run in runs:
-            reason, reading = _unusable(run, protocol), _reading(run, key)
+            reason = _unusable(run, protocol)
+            reading = None if reason else _compared(procedure, run).get(key, reading_of(run["results"], key))
             if not reason and only_real and run["simulated"]:
                 reason = "simulated, beside real runs (--pool-simulated takes it in)"
             if reason or reading is None:
@@ -57,12 +60,13 @@ def select_runs(
                 kept.append((run, reading))
         if not kept:
             raise InputError(selection.why_empty(name))
-        selection.groups.append(_group(name, kept, selection.warnings))
+        selection.groups.append(_group(name, kept, selection))
     used = [run for group in selection.groups for run in group.runs]
     selection.simulated = any(run["simulated"] for run in used)
     if selection.simulated and not all(run["simulated"] for run in used):
         selection.warnings.append("Simulated and real runs are pooled, as asked: this validates no part.")
-    required = {run["results"].get(_REQUIRED.get(key)) for run in used}
+    limit_key = procedure.required.get(key) if procedure else None
+    required = {run["results"].get(limit_key) for run in used}
     if len(required) == 1:
         selection.required = required.pop()
     else:
@@ -97,7 +101,7 @@ def _protocol(found: Mapping[str, list[Run]], key: str | None) -> str:
     shared = set.intersection(*({run["protocol"] for run in runs} for runs in found.values()))
     if key and len(shared) > 1:
         every = (run for runs in found.values() for run in runs)
-        shared &= {run["protocol"] for run in every if _spellings(run["results"]).get(key)}
+        shared &= {run["protocol"] for run in every if key in _spellings(_numbers(run["results"]))}
     if not shared:
         raise InputError(f"The groups share no protocol{f' that gives {key}' if key else ''}.")
     if len(shared) > 1:
@@ -127,19 +131,17 @@ def _numbers(results: Mapping[str, Any]) -> Iterator[str]:
             yield name
 
 
-def _spellings(results: Mapping[str, Any]) -> dict[str, str]:
-    """Each numeric result's key, by itself and by its name without the unit."""
-    keys = list(_numbers(results))
+def _spellings(found: Iterable[str]) -> dict[str, str]:
+    """Each key, by itself and by its name without the unit."""
+    keys = list(dict.fromkeys(found))
     short = {".".join(units.split(part)[0] for part in key.split(".")): key for key in keys}
     return short | {key: key for key in keys}
 
 
-def _key(asked: str | None, protocol: str, runs: Sequence[Run]) -> str:
-    known = {spelling: key for run in runs for spelling, key in _spellings(run["results"]).items()}
-    if "failure_torque_nm" in known:
-        known |= dict.fromkeys(("limit_torque", "limit_torque_nm"), "limit_torque_nm")
+def _key(asked: str | None, procedure: Procedure[Any] | None, runs: Sequence[Run]) -> str:
+    known = _spellings(key for run in runs for key in (*_numbers(run["results"]), *_compared(procedure, run)))
     if asked is None:
-        headline = catalogue.procedure(protocol).headline
+        headline = procedure.headline if procedure else ()
         inside = (key for name in headline for key in known.values() if key.partition(".")[0] == name)
         return next(inside, headline[0] if headline else "")
     if known and asked not in known:
@@ -147,15 +149,12 @@ def _key(asked: str | None, protocol: str, runs: Sequence[Run]) -> str:
     return known.get(asked, asked)
 
 
-def _reading(run: Run, key: str) -> MeasuredValue | None:
-    reading = reading_of(run["results"], key)
-    if reading and key == "peak_torque_nm" and not shows_limit(run["results"]):
-        return MeasuredValue(reading.budget, at_least=True)
-    return reading
+def _compared(procedure: Procedure[Any] | None, run: Run) -> Mapping[str, MeasuredValue | None]:
+    return procedure.compared(run["results"]) if procedure and procedure.compared else {}
 
 
-def _group(name: str, kept: Sequence[tuple[Run, MeasuredValue]], warnings: list[str]) -> Group:
-    runs = [run for run, _ in kept]
+def _group(name: str, kept: Sequence[tuple[Run, MeasuredValue]], selection: Selection) -> Group:
+    runs, warnings = [run for run, _ in kept], selection.warnings
     points = [
         Point(reading.budget.value, reading.at_least, run["sample"], run["lot"] or "", _factors(run))
         for run, reading in kept
@@ -164,10 +163,10 @@ def _group(name: str, kept: Sequence[tuple[Run, MeasuredValue]], warnings: list[
     group = Group(Sample(name, points), runs, list(typical.budget.components))
     if repeated := [sample for sample, count in Counter(run["sample"] for run in runs).items() if count > 1]:
         warnings.append(
-            f"{name}: {', '.join(repeated[:5])} has more than one run. Each counts as a specimen, so if they "
+            f"{name}: {listed(repeated)} has more than one run. Each counts as a specimen, so if they "
             "are repeats of one part the intervals are too narrow."
         )
-    warnings += _about_reviews(name, runs)
+    warnings += _cautions(name, runs, selection)
     models = [run["results"].get("model") for run in runs]
     specimens = [Specimen.from_json(model) for model in models if model]
     if specimens and all(specimen == specimens[0] for specimen in specimens):
@@ -177,20 +176,17 @@ def _group(name: str, kept: Sequence[tuple[Run, MeasuredValue]], warnings: list[
     return group
 
 
-def _about_reviews(name: str, runs: Sequence[Run]) -> Iterator[str]:
+def _cautions(name: str, runs: Sequence[Run], selection: Selection) -> Iterator[str]:
     if reviewed := [f"{run['sample']} (by {run['review']['by']})" for run in runs if run["review"]]:
-        yield f"{name}: the reviewed result is used for {_listed(reviewed)}."
+        yield f"{name}: the reviewed result is used for {listed(reviewed, 10)}."
     if doubtful := [run["sample"] for run in runs if in_doubt(run["results"])]:
         yield (
-            f"{name}: the result of {_listed(doubtful)} is in doubt, and the automatic reading is used. "
+            f"{name}: the result of {listed(doubtful, 10)} is in doubt, and the automatic reading is used. "
             "Settle it with `rigbench runs review`."
         )
-    if yielded := [run["sample"] for run in runs if run["results"].get("failure_mode") == "yield"]:
-        yield f"{name}: {_listed(yielded)} yielded without breaking, which counts as a failure."
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
+    said = [(run["sample"], phrase) for run in runs for phrase in selection.remarks_on(run).values()]
+    for phrase in dict.fromkeys(phrase for _, phrase in said):
+        yield f"{name}: {listed([sample for sample, each in said if each == phrase], 10)} {phrase}."
 
 
 def _factors(run: Run) -> dict[str, str]:

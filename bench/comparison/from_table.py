@@ -11,6 +11,7 @@ from analysis.models.model import suggestion
 from analysis.statistics.sample import Point, Sample
 from bench.comparison.selection import Group, Selection
 from bench.files import Column, Table, numbers
+from bench.text import listed
 
 
 def _any_of(*patterns: str) -> re.Pattern[str]:
@@ -81,8 +82,7 @@ def select_rows(table: Table, names: Sequence[str], layout: Layout) -> Selection
         selection.groups.append(rows.group(name, _rows_of(name, names, labels, by)))
     chosen = {_folded(group.sample.name) for group in selection.groups}
     if others := [repr(name) for name in known if _folded(name) not in chosen]:
-        listed = ", ".join(others[:5]) + " and more" * (len(others) > 5)
-        selection.warnings.append(f"Rows with another {by.name} are not compared: {listed}.")
+        selection.warnings.append(f"Rows with another {by.name} are not compared: {listed(others)}.")
     return selection
 
 
@@ -110,9 +110,8 @@ def _selection(table: Table, column: Column, title: str = "") -> Selection:
 
 
 def _unit(column: Column) -> str | None:
-    return (column.unit if column.signal is None else column.signal.unit) or units.split(column.name.lower())[
-        1
-    ]
+    stated = column.unit if column.signal is None else column.signal.unit
+    return stated or units.split(column.name.lower())[1]
 
 
 def _value_column(table: Table, asked: str | None, by: Column | None) -> Column:
@@ -208,12 +207,10 @@ class _Rows:
         if not points:
             raise InputError(self._selection.why_empty(name))
         if unclear:
-            listed = [
-                f"{w!r} ({at[0]}{f' and {len(at) - 1} more' * (len(at) > 1)})" for w, at in unclear.items()
-            ]
+            words = listed([f"{word!r} ({listed(labels, 1)})" for word, labels in unclear.items()])
             self._selection.warnings.append(
-                f"{name}: counted as broken, although the status does not say so: {', '.join(listed[:5])}"
-                f"{' and others' * (len(listed) > 5)}. Write 'broken', 'unbroken' or 'aborted'."
+                f"{name}: counted as broken, although the status does not say so: {words}. "
+                "Write 'broken', 'unbroken' or 'aborted'."
             )
         return Group(Sample(name, points))
 

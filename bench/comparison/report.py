@@ -14,13 +14,12 @@ from analysis.statistics.weibull import fit_weibull, plotting_positions
 from bench.comparison.selection import Selection
 from bench.comparison.tables import axis_title, contrast_rows, group_table
 from bench.evaluation.run import EvaluatedRun
-from bench.reports.document import Page
+from bench.reports.document import Page, sections_of
 from bench.reports.model import parameter_rows
 from bench.reports.thinning import thin
 from bench.store.folder import RunFolder
-from bench.store.reviews import in_doubt
-from protocols import catalogue
 from protocols.formatting import number
+from protocols.results import in_doubt
 from protocols.views import (
     Area,
     Axis,
@@ -31,14 +30,13 @@ from protocols.views import (
     Layer,
     Lines,
     Plot,
-    Section,
     Series,
     Table,
     Text,
 )
 
 _COLOURS: tuple[Colour, ...] = ("blue", "orange")
-_MOST_CURVES = 30
+_MAX_CURVES = 30
 _METHODS = (
     "Intervals are 95 %: Welch's for the difference and Fieller's for the ratio, or their likelihood-based "
     "counterparts where specimens did not fail. With 95 % confidence, 90 % of parts lie above a B-basis "
@@ -50,9 +48,7 @@ _METHODS = (
 def page(outcome: Outcome) -> Page:
     results, selection = outcome.results, outcome.detail
     warnings = list(outcome.warnings)
-    summary: list[Block] = [_points(outcome)]
-    if rows := contrast_rows(results):
-        summary.append(Facts(rows))
+    summary: list[Block] = [_points(outcome), Facts(contrast_rows(results))]
     if results.get("more_specimens"):
         summary.append(Text(results["more_specimens"]["advice"]))
     left_out = [(item["group"], item["label"], item["reason"]) for item in results["left_out"]]
@@ -63,7 +59,7 @@ def page(outcome: Outcome) -> Page:
         "Probability plot": list(_probability(outcome)),
         "Models": [block for group in results["groups"] for block in _model(group)],
         "Values": [_values(outcome)],
-        "Left out": [Table(("Group", "Run or row", "Why"), left_out)] if left_out else [],
+        "Left out": [Table(("Group", "Run or row", "Why"), left_out)],
     }
     return Page(
         " against ".join(group["name"] for group in reversed(results["groups"])),
@@ -72,7 +68,7 @@ def page(outcome: Outcome) -> Page:
         reason=outcome.reason,
         simulated=results["simulated"],
         warnings=warnings,
-        sections=[Section(title, blocks) for title, blocks in parts.items() if blocks],
+        sections=sections_of(parts),
     )
 
 
@@ -117,14 +113,12 @@ def _short(name: str) -> str:
 
 
 def _curves(selection: Selection, warnings: list[str]) -> Iterator[Block]:
-    runs = selection.groups[0].runs
-    procedure = catalogue.find(runs[0]["protocol"]) if runs else None
-    if procedure is None or procedure.curve is None:
+    if (procedure := selection.procedure) is None or procedure.curve is None:
         return
     layers: list[Layer] = [Lines(y=[selection.required] if selection.required else [])]
     chart = None
     for group, colour in zip(selection.groups, _COLOURS, strict=False):
-        for run in group.runs[-_MOST_CURVES:]:
+        for run in group.runs[-_MAX_CURVES:]:
             try:
                 if (own := procedure.curve(EvaluatedRun(RunFolder(Path(run["path"]))).evaluate())) is None:
                     raise InputError("its signals give none.")
@@ -134,8 +128,8 @@ def _curves(selection: Selection, warnings: list[str]) -> Iterator[Block]:
             chart, lines = own, (thin(each.x, each.y, 600) for each in own.layers if isinstance(each, Series))
             layers += [Series(x, y, colour=colour, label=_short(group.sample.name)) for x, y in lines]
     if chart:
-        many = any(len(group.runs) > _MOST_CURVES for group in selection.groups)
-        caption = f"The last {_MOST_CURVES} runs of each group." if many else "One line for each run."
+        many = any(len(group.runs) > _MAX_CURVES for group in selection.groups)
+        caption = f"The last {_MAX_CURVES} runs of each group." if many else "One line for each run."
         yield Plot([replace(chart, layers=layers)], caption)
 
 
@@ -184,14 +178,13 @@ def _model(group: Mapping[str, Any]) -> list[Block]:
     return [Text(verdict), Facts(parameter_rows(model))]
 
 
-def _remarks(point: Mapping[str, Any], run: Mapping[str, Any] | None) -> str:
-    results = run["results"] if run else {}
+def _remarks(point: Mapping[str, Any], run: Mapping[str, Any] | None, selection: Selection) -> str:
     applying = {
         "unbroken": point["censored"],
-        "yielded": results.get("failure_mode") == "yield",
+        **dict.fromkeys(selection.remarks_on(run) if run else (), True),
         "outlier": point["outlier"],
         "reviewed": run and run["review"],
-        "in doubt": in_doubt(results),
+        "in doubt": run and in_doubt(run["results"]),
     }
     return ", ".join(word for word, applies in applying.items() if applies)
 
@@ -203,7 +196,7 @@ def _values(outcome: Outcome) -> Table:
             group["name"],
             point["label"],
             number(point["value"], 5),
-            _remarks(point, runs.get(point.get("run_id"))),
+            _remarks(point, runs.get(point.get("run_id")), outcome.detail),
             *([point["run_id"]] if "run_id" in point else []),
         ]
         for group in outcome.results["groups"]

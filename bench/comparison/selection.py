@@ -1,11 +1,14 @@
 """What was chosen for a comparison, from runs or from a table, and what was left out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from analysis.models.specimen import Specimen
 from analysis.statistics.sample import Sample
 from analysis.uncertainty import Component
+from bench.text import listed
+from protocols.procedure import Procedure
 
 
 @dataclass
@@ -30,15 +33,19 @@ class Selection:
     simulated: bool = False
     required: float | None = None
     """The lower limit that all the runs were judged against."""
+    procedure: Procedure[Any] | None = None
+    """That of the runs, if it is installed."""
+
+    def remarks_on(self, run: Mapping[str, Any]) -> Mapping[str, str]:
+        return self.procedure.remarks(run["results"]) if self.procedure and self.procedure.remarks else {}
 
     def leave_out(self, group: str, label: str, reason: str) -> None:
         self.left_out.append({"group": group, "label": label, "reason": reason})
 
-    def remarks(self) -> list[str]:
+    def cautions(self) -> list[str]:
         """The warnings, and what was left out."""
-        listed = "; ".join(f"{item['label']} ({item['reason']})" for item in self.left_out[:10])
-        more = f", and {len(self.left_out) - 10} more" if len(self.left_out) > 10 else ""
-        return [*self.warnings, f"Left out: {listed}{more}."] if listed else list(self.warnings)
+        items = [f"{item['label']} ({item['reason']})" for item in self.left_out]
+        return self.warnings + [f"Left out: {listed(items, 10, '; ')}."] * bool(items)
 
     def why_empty(self, group: str) -> str:
         reasons = list(dict.fromkeys(item["reason"] for item in self.left_out if item["group"] == group))

@@ -28,7 +28,7 @@ class TakenError(InputError):
 
 
 class SampleCompleteError(InputError):
-    """The lot's sample has no place for another piece."""
+    """The lot sample has no place for another piece."""
 
 
 class Rig(Protocol):
@@ -163,7 +163,7 @@ def _tally(store: Path, rig: Rig, labels: Labels) -> Tally | None:
 
 
 def _issuer(store: Path, rig: Rig, labels: Labels) -> Tally | None:
-    """The open lot whose ID the sample bears."""
+    """The open lot whose ID the specimen bears."""
     with suppress(InputError):  # A damaged lot must not hold up the runs outside it.
         state = _tally(store, rig, {"lot": lots.issuer(labels.get("sample") or "")})
         return state if state and state.decision == "open" else None

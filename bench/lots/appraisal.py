@@ -6,10 +6,8 @@ from typing import Any
 from analysis.errors import InputError
 from bench.lots.criteria import Criteria
 from bench.lots.log import Entry, Log, digest
-from bench.lots.runs import Appraisal, Run
+from bench.lots.runs import Appraisal, Run, worst_first
 from bench.store.folder import RunFolder
-
-_WORST_FIRST = {"fail": 0, "inconclusive": 1}
 
 
 def appraise(run: Run, criteria: Criteria, log: Log) -> Appraisal | None:
@@ -29,7 +27,7 @@ def appraise(run: Run, criteria: Criteria, log: Log) -> Appraisal | None:
     found = _logged(log, about if run.damage else about | {"review": latest["review"]})
     if not found:
         return Appraisal("inconclusive", f"It is damaged. {run.reason}") if run.verdict else None
-    worst = min(found, key=lambda entry: _WORST_FIRST.get(entry["verdict"], 2))
+    worst = min(found, key=lambda entry: worst_first(entry["verdict"]))
     return Appraisal(worst["verdict"], worst["reason"])
 
 

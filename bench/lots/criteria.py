@@ -1,11 +1,11 @@
 """Acceptance criteria: a recipe's values as they were resolved, and how two sets of them differ."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from analysis.errors import InputError
+from bench.text import alike
 from protocols.formatting import AS_GIVEN, label, number, quantity
 
 if TYPE_CHECKING:
@@ -44,10 +44,8 @@ class Criteria:
         """A run's criteria, with the values that its protocol leaves free."""
         from protocols import catalogue
 
-        try:
-            return replace(self, not_criteria=catalogue.procedure(self.protocol).not_criteria)
-        except InputError:
-            return self
+        procedure = catalogue.find(self.protocol)
+        return replace(self, not_criteria=procedure.not_criteria) if procedure else self
 
     def differences(self, other: "Criteria") -> list[str]:
         """What `other` has in place of these, in words. Nothing if it meets them."""
@@ -64,7 +62,7 @@ class Criteria:
         return [
             f"{_label(key).lower()} is {_text(key, given.get(key))}, not {_text(key, wanted.get(key))}"
             for key in wanted | given
-            if not _equal(wanted.get(key), given.get(key))
+            if not alike(wanted.get(key), given.get(key), rel_tol=_SAME)
         ]
 
     def rows(self) -> list[tuple[str, str]]:
@@ -96,14 +94,6 @@ def _leaves(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
             yield from _leaves(item, (*key, str(name)))
     elif value is not None:
         yield key, value
-
-
-def _equal(one: Any, other: Any) -> bool:
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_equal, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_SAME)
-    return bool(one == other)
 
 
 def _label(key: Key) -> str:

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from bench.calibration.coverage import uncalibrated_in
 from bench.lots.runs import Run
+from bench.text import counted, listed
+from protocols.results import CHECKLIST, unchecked_items
 
 if TYPE_CHECKING:
     from bench.lots.tally import Tally
 
-_MOST_NAMES = 5
+_MAX_ALIKE = 5
+"""Of warnings that differ only in their figures."""
 ONLY_A_LABEL = "No lot {} has been opened, so it is only a label: no sampling plan counts this run."
 
 
@@ -24,7 +27,7 @@ def left_out(tally: "Tally") -> list[tuple[Run, str]]:
             if trial.standing in (None, "unresolved"):
                 found.append((trial.run, trial.remark))
             elif piece not in tally.sample:
-                found.append((trial.run, f"it is beyond the plan's sample (verdict: {trial.standing})"))
+                found.append((trial.run, f"it is beyond the lot sample (verdict: {trial.standing})"))
     return found
 
 
@@ -45,30 +48,30 @@ def changes(tally: "Tally") -> list[dict[str, Any]]:
 
 def qualifiers(tally: "Tally") -> Iterator[str]:
     """Short sentences, for the line that gives the decision."""
-    counted = _counted(tally)
+    runs = _counted(tally)
     to_review = _to_review(tally)
     if to_retest := [name for name in tally.to_retest if name not in to_review]:
         yield f"Inconclusive, to retest: {', '.join(to_retest)}."
     if to_review:
-        yield f"In doubt, to review: {_names(to_review)}."
+        yield f"In doubt, to review: {listed(to_review)}."
     if names := [run.sample for run in reviewed(tally)]:
-        yield f"Reviewed results: {_names(names)}."
+        yield f"Reviewed results: {listed(names)}."
     if tally.unresolved:
-        yield f"Unresolved: {_names([piece.sample for piece in tally.unresolved])}."
+        yield f"Unresolved: {listed([piece.sample for piece in tally.unresolved])}."
     if tally.basis.doubt:
         yield "The criteria are not confirmed."
     if tally.damaged_entries:
         yield "The lot's log is damaged."
     for text, noun, number in (
-        ("Checklist items not checked on {}.", "piece", sum(map(_skipped_a_check, counted))),
-        ("Calibration overdue for {}.", "piece", sum(map(_overrode_calibration, counted))),
-        ("No calibration for {}.", "piece", sum(bool(_uncalibrated(run)) for run in counted)),
-        ("Warnings on {}.", "piece", sum(bool(_warnings_of(run, tally)) for run in counted)),
+        ("Checklist items not checked on {}.", "piece", sum(map(_skipped_a_check, runs))),
+        ("Calibration overdue for {}.", "piece", sum(map(_overrode_calibration, runs))),
+        ("No calibration for {}.", "piece", sum(bool(_uncalibrated(run)) for run in runs)),
+        ("Warnings on {}.", "piece", sum(bool(_warnings_of(run, tally)) for run in runs)),
         ("{} not counted.", "run", len(left_out(tally))),
         ("{} on record.", "change", len(changes(tally))),
     ):
         if number:
-            yield text.format(f"{number} {noun}{'s' * (number > 1)}")
+            yield text.format(counted(number, noun))
 
 
 def reviewed(tally: "Tally") -> list[Run]:
@@ -119,10 +122,7 @@ def _to_review(tally: "Tally") -> list[str]:
 
 
 def _skipped_a_check(run: Run) -> bool:
-    rows = run.summary.get("results", {}).get("checklist")
-    return isinstance(rows, list) and any(
-        isinstance(r, dict) and r.get("result") == "not checked" for r in rows
-    )
+    return bool(unchecked_items(run.summary.get("results", {}).get(CHECKLIST)))
 
 
 def _overrode_calibration(run: Run) -> bool:
@@ -137,11 +137,6 @@ def _warnings_of(run: Run, tally: "Tally") -> list[str]:
     """Without the one that the opening of the lot has overtaken."""
     overtaken = ONLY_A_LABEL.format(tally.lot.name)
     return [text for text in run.summary.get("warnings", []) if not text.startswith(overtaken)]
-
-
-def _names(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def _obstacles(tally: "Tally") -> Iterator[str]:
@@ -168,9 +163,9 @@ def _of_membership(tally: "Tally") -> Iterator[str]:
     if runs := adopted(tally):
         verdicts = Counter(run.verdict or "no verdict" for run in runs)
         yield (
-            f"The lot takes in {len(runs)} run{'s' * (len(runs) > 1)} that bore its name before it was "
+            f"The lot takes in {counted(len(runs), 'run')} that bore its name before it was "
             f"opened ({', '.join(f'{word}: {times}' for word, times in verdicts.items())}): "
-            f"{_names([run.sample for run in runs])}. Take out any of another delivery with "
+            f"{listed([run.sample for run in runs])}. Take out any of another delivery with "
             "`rigbench lot invalidate`."
         )
     for run in tally.strays:
@@ -195,10 +190,10 @@ def _of_counted_runs(tally: "Tally") -> Iterator[str]:
         for text in (*lacking, *_warnings_of(run, tally)):
             alike.setdefault(re.sub(r"\d+", "", text), {}).setdefault(text, []).append(run.sample)
     for texts in alike.values():
-        for text, names in list(texts.items())[:_MOST_NAMES]:
-            yield f"{_names(names)}: {text}"
-        if rest := [name for names in list(texts.values())[_MOST_NAMES:] for name in names]:
-            yield f"{_names(rest)}: the same, with other figures."
+        for text, names in list(texts.items())[:_MAX_ALIKE]:
+            yield f"{listed(names)}: {text}"
+        if rest := [name for names in list(texts.values())[_MAX_ALIKE:] for name in names]:
+            yield f"{listed(rest)}: the same, with other figures."
 
 
 def _of_runs_left_out(tally: "Tally") -> Iterator[str]:
@@ -208,4 +203,4 @@ def _of_runs_left_out(tally: "Tally") -> Iterator[str]:
         if run.run_id not in told:
             by_reason.setdefault(why, []).append(run.sample)
     for why, names in by_reason.items():
-        yield f"A run of {_names(names)} is not counted: {why}."
+        yield f"A run of {listed(names)} is not counted: {why}."

@@ -12,9 +12,9 @@ from bench.lots.lot import path_of
 from bench.lots.pieces import Piece, Trial
 from bench.lots.scheme import Scheme
 from bench.lots.tally import Tally, supplier_history
-from bench.reports.document import Page, write
+from bench.reports.document import Page, sections_of, write
 from protocols.formatting import UNKNOWN, number
-from protocols.views import Axis, Block, Chart, Facts, Layer, Lines, Plot, Section, Series, Table, Text
+from protocols.views import Axis, Block, Chart, Facts, Layer, Lines, Plot, Series, Table, Text
 
 _VERDICTS = {"accept": "accepted", "reject": "rejected", "open": "open"}
 _RETESTS = {"worst": "a failure stands", "latest": "the latest pass or fail counts"}
@@ -31,18 +31,20 @@ def write_lot_report(tally: Tally, path: Path | None = None, suffix: str = ".htm
 
 def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
     lot = tally.lot
-    sections = [
-        Section("Delivery", [Facts(_facts(tally))]),
-        Section("Acceptance criteria", _criteria(tally)),
-        Section("Runs that are not counted", _left_out(tally)),
-        Section("Reviewed results", _reviews(tally)),
-        Section("Changes to the record", _changes(tally)),
-        Section("Distributions", report_values.distributions(tally)),
-        Section("Measured values", report_values.measured(tally)),
-        Section("Sampling plan", _plan(lot.scheme)),
-        Section(f"History of {lot.supplier}", _history(history)),
-        Section("Pieces", _pieces(tally)),
-    ]
+    source = Text(f"Only runs under these values count. Source: {tally.basis.source}.")
+    left_out = [(run.sample, run.run_id, number(run.verdict), why) for run, why in disclosure.left_out(tally)]
+    parts: dict[str, Sequence[Block]] = {
+        "Delivery": [Facts(_facts(tally))],
+        "Acceptance criteria": [source, Facts(tally.requirements)],
+        "Runs that are not counted": [Table(("Piece", "Run", "Verdict", "Why"), left_out)],
+        "Reviewed results": [_reviews(tally)],
+        "Changes to the record": [_changes(tally)],
+        "Distributions": report_values.distributions(tally),
+        "Measured values": [report_values.measured(tally)],
+        "Sampling plan": _plan(lot.scheme),
+        f"History of {lot.supplier}": _history(history),
+        "Pieces": _pieces(tally),
+    }
     return Page(
         f"Lot {lot.name}",
         ", ".join(filter(None, (lot.supplier, lot.delivery))),
@@ -50,7 +52,7 @@ def lot_page(tally: Tally, history: Sequence[Tally]) -> Page:
         tally.reason,
         tally.simulated,
         tally.warnings,
-        [section for section in sections if section.blocks],
+        sections_of(parts),
     )
 
 
@@ -79,31 +81,21 @@ def _facts(tally: Tally) -> list[tuple[str, str]]:
     ]
 
 
-def _criteria(tally: Tally) -> list[Block]:
-    source = Text(f"Only runs under these values count. Source: {tally.basis.source}.")
-    return [source, Facts(tally.requirements)] if tally.requirements else [source]
-
-
-def _left_out(tally: Tally) -> list[Block]:
-    rows = [(run.sample, run.run_id, number(run.verdict), why) for run, why in disclosure.left_out(tally)]
-    return [Table(("Piece", "Run", "Verdict", "Why"), rows)] if rows else []
-
-
-def _reviews(tally: Tally) -> list[Block]:
+def _reviews(tally: Tally) -> Table:
     rows = []
     for run in disclosure.reviewed(tally):
         review = run.summary["review"]
         verdicts = map(number, (review["automatic"]["verdict"], run.summary["verdict"]))
         rows.append((run.sample, *verdicts, review["text"], review["by"], review["why"]))
-    return [Table(("Piece", "Automatic", "Reviewed", "Choice", "By", "Why"), rows)] if rows else []
+    return Table(("Piece", "Automatic", "Reviewed", "Choice", "By", "Why"), rows)
 
 
-def _changes(tally: Tally) -> list[Block]:
+def _changes(tally: Tally) -> Table:
     rows = [
         [_local(each["time"], _MINUTE), *(each[key] or UNKNOWN for key in ("run_id", "change", "by", "why"))]
         for each in disclosure.changes(tally)
     ]
-    return [Table(("When", "Run", "Change", "By", "Why"), rows)] if rows else []
+    return Table(("When", "Run", "Change", "By", "Why"), rows)
 
 
 def _plan(scheme: Scheme) -> list[Block]:
@@ -127,7 +119,7 @@ def _plan(scheme: Scheme) -> list[Block]:
     whole = " The lot holds whole pieces: the risks are at the point below the AQL and above the LQ." * few
     chart = Chart("Defective in the lot, %", Axis("Chance of acceptance, %", (0, 104)), layers)
     curve = Plot([chart], f"The plan's OC curve ({figures['distribution']}).{whole}", height_in=2.4)
-    return [Text(scheme.describe()), curve, *([Facts(facts)] if facts else [])]
+    return [Text(scheme.describe()), curve, Facts(facts)]
 
 
 def _history(history: Sequence[Tally]) -> list[Block]:
@@ -158,13 +150,11 @@ def _pieces(tally: Tally) -> list[Block]:
     if not rows:
         return [Text("None has been inspected yet.")]
     runs = [trial.run for trial in tally.trials]
-    blocks: list[Block] = [
-        Table(("Piece", "Tested", "Verdict", "Counts"), rows, "Every run, retests included.")
-    ]
     reasons = [(run.sample, run.run_id, run.reason) for run in runs if run.verdict != "pass"]
-    return blocks + (
-        [Table(("Piece", "Run", "Reason"), reasons, "Runs that did not pass.")] if reasons else []
-    )
+    return [
+        Table(("Piece", "Tested", "Verdict", "Counts"), rows, "Every run, retests included."),
+        Table(("Piece", "Run", "Reason"), reasons, "Runs that did not pass."),
+    ]
 
 
 def _run_row(piece: Piece, trial: Trial, counted: bool) -> list[str]:

@@ -39,19 +39,16 @@ def distributions(tally: Tally) -> list[Block]:
         figures = map(number, [*np.quantile(values, [0, 0.5, 1]), values.mean()])
         spread = number(values.std(ddof=1) if len(values) > 1 else None, 3)
         rows.append([heading(key), str(len(values)), *figures, spread, number(limits or None, AS_GIVEN)])
-    blocks: list[Block] = [Facts(counts)] if counts else []
-    if charts:
-        plot = Plot(charts, "The counted pieces.", 2 if len(charts) == 4 else min(len(charts), _COLUMNS), 2.0)
-        blocks[:0] = [plot, Table(("Result", "n", "Min", "Median", "Max", "Mean", "SD", "Limit"), rows)]
-    return blocks
+    if not charts:
+        return [Facts(counts)]
+    plot = Plot(charts, "The counted pieces.", 2 if len(charts) == 4 else min(len(charts), _COLUMNS), 2.0)
+    return [plot, Table(("Result", "n", "Min", "Median", "Max", "Mean", "SD", "Limit"), rows), Facts(counts)]
 
 
-def measured(tally: Tally) -> list[Block]:
+def measured(tally: Tally) -> Table:
     """Of every run, counted or not."""
-    counted, found = (
-        {piece.deciding for piece in tally.sample},
-        {trial: _results(trial) for trial in tally.trials},
-    )
+    counted = {piece.deciding for piece in tally.sample}
+    found = {trial: _results(trial) for trial in tally.trials}
     keys = _keys(tally, found.values())
     rows = [
         [trial.run.sample, number(trial in counted), *(_cell(results, key) for key in keys)]
@@ -59,7 +56,7 @@ def measured(tally: Tally) -> list[Block]:
         if any(results.get(key) is not None for key in keys)
     ]
     header = ("Piece", "Counts", *map(heading, keys))
-    return [Table(header, rows, "Every run. ± is the expanded uncertainty (95 %).")] if rows else []
+    return Table(header, rows, "Every run. ± is the expanded uncertainty (95 %).")
 
 
 def _results(trial: Trial) -> dict[str, Any]:
@@ -90,9 +87,5 @@ def _is_number(value: Any) -> bool:
 
 
 def _cell(results: Mapping[str, Any], key: str) -> str:
-    value = results.get(key)
-    return (
-        plus_minus(results[key], results.get(f"uncertainty.{key}.expanded"))
-        if _is_number(value)
-        else number(value)
-    )
+    value, expanded = results.get(key), results.get(f"uncertainty.{key}.expanded")
+    return plus_minus(results[key], expanded) if _is_number(value) else number(value)

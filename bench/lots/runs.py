@@ -13,8 +13,9 @@ from bench.lots.lot import Lot
 from bench.store.changes import changes, joined
 from bench.store.folder import RunFolder
 from bench.store.names import HISTORY, META
-from bench.store.reviews import in_doubt, in_force
+from bench.store.reviews import in_force
 from bench.store.store import Store
+from protocols.results import in_doubt
 
 RETEST_OF, SAME_ID_AS = "retest_of", "same_id_as"
 """Labels that a run gets at its start. The first holds the run that it repeats, or None for a new piece.
@@ -166,6 +167,11 @@ class Run:
         if origin.lot != lot and moves:
             return str(moves[0])
         return origin.ended if origin.imported and origin.ended else origin.started
+
+
+def worst_first(verdict: str | None) -> int:
+    """A key to sort by."""
+    return {"fail": 0, "inconclusive": 1}.get(verdict or "", 2)
 
 
 def is_signed(entry: Entry) -> bool:

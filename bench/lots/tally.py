@@ -19,10 +19,8 @@ from bench.lots.log import Log
 from bench.lots.lot import Lot
 from bench.lots.pieces import Piece, Trial, pieces_of
 from bench.lots.reservations import Reservation
-from bench.lots.runs import Run, gather
+from bench.lots.runs import Run, gather, worst_first
 from bench.store.store import Filter, Store
-
-_WORST_FIRST = {"fail": 0, "inconclusive": 1}
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Tally:
 
         def rank(piece: Piece) -> tuple[int, str]:
             held = any(trial.run.run_id in self._sampled for trial in piece.trials)
-            return _WORST_FIRST.get(str(piece.verdict), 2) if held else 2, self._arrival(piece)
+            return worst_first(piece.verdict if held else None), self._arrival(piece)
 
         judged = sorted((piece for piece in self.pieces if piece.verdict), key=rank)
         return sorted(judged[: self.lot.scheme.sample_size], key=self._arrival)

@@ -1,11 +1,12 @@
 """A report as plain data, which `write` turns into HTML or PDF. Every string is text, never markup."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from analysis.errors import InputError
 from bench.store.disk import saving
-from protocols.views import Section
+from protocols.views import Block, Facts, Section, Table
 
 VERDICT_COLOURS = {"pass": "#1a7f37", "fail": "#b42318", "inconclusive": "#9a6700"}
 VERDICT_COLOURS |= {"accepted": VERDICT_COLOURS["pass"], "rejected": VERDICT_COLOURS["fail"]}
@@ -28,6 +29,15 @@ class Page:
     @property
     def colour(self) -> str:
         return VERDICT_COLOURS.get(self.verdict or "", NEUTRAL_COLOUR)
+
+
+def sections_of(parts: Mapping[str, Sequence[Block]]) -> list[Section]:
+    """From blocks by title. Empty tables are left out, and so is a section that has nothing else."""
+
+    def filled(block: Block) -> bool:
+        return bool(block.rows if isinstance(block, Table) else not isinstance(block, Facts) or block.items)
+
+    return [Section(title, kept) for title, blocks in parts.items() if (kept := list(filter(filled, blocks)))]
 
 
 def write(page: Page, path: Path) -> None:

@@ -7,32 +7,17 @@ from analysis.models.model import Model
 from analysis.outcome import Outcome
 from protocols.formatting import (
     AS_GIVEN,
-    UNKNOWN,
     budget_sections,
     heading,
     label,
     number,
     quantity,
-    result_rows,
     unit_of,
 )
 from protocols.views import Axis, Block, Chart, Facts, Plot, Section, Series, Table, Text
 
-_NOT_ON_A_TERMINAL = {
-    *("band_edges_hz", "class_source", "diagnosis", "evidence", "orders", "quantity", "acceleration_band_hz"),
-    *("changes", "spectrum_change_db"),
-}
 
-
-def terminal_rows(results: Mapping[str, Any]) -> list[tuple[str, str, str]]:
-    """The main results that are known, and any model comparison, indented by an empty first cell."""
-    rows = result_rows({key: value for key, value in results.items() if key not in _NOT_ON_A_TERMINAL})
-    short = [(name, text) for name, text in rows if text != UNKNOWN and len(text) < 100]
-    changes = [("Change", text) for text in results.get("changes", ())]
-    return [("", *row) for row in (*short, *changes, *_model_rows(results))]
-
-
-def _model_rows(results: Mapping[str, Any]) -> list[tuple[str, str]]:
+def model_rows(results: Mapping[str, Any]) -> list[tuple[str, str]]:
     """`results["model"]` as labels and texts; none if no model was named."""
     model = results.get("model")
     if not model:

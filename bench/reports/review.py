@@ -6,18 +6,7 @@ from typing import Any
 from analysis.outcome import Outcome
 from bench.store.reviews import in_force
 from protocols.formatting import UNKNOWN, local_time, result_rows
-from protocols.review import EventTable
 from protocols.views import Block, Facts, Section, Table
-
-
-def events_of(protocol: str, results: Mapping[str, Any], limit: int | None = None) -> EventTable | None:
-    """None unless the results have events, and their protocol is installed and can be reviewed."""
-    if results.get("events"):
-        from protocols import catalogue
-
-        if (procedure := catalogue.find(protocol)) and procedure.reviewer:
-            return procedure.reviewer.table(results, limit)
-    return None
 
 
 def review_sections(outcome: Outcome) -> list[Section]:

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from analysis import units
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from bench.reports.document import Page
+from bench.reports.document import Page, sections_of
 from bench.reports.stored import stored_page
 from bench.store.build import describe
 from bench.store.changes import Change
 from bench.store.folder import LABELS
+from bench.store.record import StoredRun
 from bench.store.summary import build_of
 from protocols.formatting import (
     AS_GIVEN,
@@ -25,16 +26,14 @@ from protocols.formatting import (
     quantity,
     result_rows,
 )
+from protocols.results import CHECKLIST
 from protocols.views import Block, Facts, Plot, Section, Table, Text
 
-if TYPE_CHECKING:
-    from bench.store.record import StoredRun
-
-_MOST_EVENTS = 80
-_MOST_RECORDINGS, _MOST_SIGNALS, _MOST_SAMPLES = 4, 6, 5_000_000
+_MAX_EVENTS = 80
+_MAX_RECORDINGS, _MAX_SIGNALS, _MAX_SAMPLES = 4, 6, 5_000_000
 
 
-def run_page(run: "StoredRun", outcome: Outcome) -> Page:
+def run_page(run: StoredRun, outcome: Outcome) -> Page:
     """With the stored verdict and results. `outcome` is a fresh analysis, for the plots."""
     meta, summary = run.folder.meta, run.folder.summary()
     name = meta.get("recipe", {}).get("values", {}).get("title") or summary["recipe"] or summary["protocol"]
@@ -46,26 +45,26 @@ def run_page(run: "StoredRun", outcome: Outcome) -> Page:
     plotted = any(isinstance(block, Plot) for section in page.sections for block in section.blocks)
     if summary["valid"] and summary["status"] == "completed" and not plotted:
         page.sections.append(Section("Signals", _signals(run)))
-    traceable = [
-        Section("Sample and run", [_labels(summary, meta, analysis)]),
-        Section("Recipe and limits", _settings(meta)),
-        Section("Equipment", _equipment(meta)),
-        Section("Event log", _events(run.folder.events())),
-        Section("History", _history(run.folder.changes())),
-    ]
+    traceable: dict[str, list[Block]] = {
+        "Specimen and run": [_labels(summary, meta, analysis)],
+        "Recipe and limits": [_settings(meta)],
+        "Equipment": _equipment(meta),
+        "Event log": _events(run.folder.events()),
+        "History": [_history(run.folder.changes())],
+    }
     budgets = [section for section in page.sections if section.title == BUDGETS]
     findings = [section for section in page.sections if section.title != BUDGETS]
-    page.sections = [section for section in (*findings, *traceable, *budgets) if section.blocks]
+    page.sections = [section for section in (*findings, *sections_of(traceable), *budgets) if section.blocks]
     return page
 
 
-def _signals(run: "StoredRun") -> list[Block]:
+def _signals(run: StoredRun) -> list[Block]:
     """For a protocol with no view of its own: its first recordings, as far as they are quick to draw."""
     blocks: list[Block] = []
     with suppress(InputError):  # The page already says that the run is damaged.
-        for recording in list(run.recordings.values())[:_MOST_RECORDINGS]:
+        for recording in list(run.recordings.values())[:_MAX_RECORDINGS]:
             timed = [each for each in recording.signals.values() if each.rate_hz]
-            if shown := [each for each in timed if 0 < len(each) <= _MOST_SAMPLES][:_MOST_SIGNALS]:
+            if shown := [each for each in timed if 0 < len(each) <= _MAX_SAMPLES][:_MAX_SIGNALS]:
                 blocks.append(against_time(shown, f"From the recording {recording.name}."))
     return blocks
 
@@ -73,7 +72,7 @@ def _signals(run: "StoredRun") -> list[Block]:
 def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any], analysis: Mapping[str, Any]) -> Facts:
     recorded_with, analysed_with = describe(build_of(meta)), analysis and describe(build_of(analysis))
     facts = {
-        **{name: summary[name] for name in LABELS},
+        **{label(name).lower(): summary[name] for name in LABELS},
         "operator": summary["operator"] or "not given",
         **summary["labels"],
         "status": summary["status"],
@@ -92,15 +91,14 @@ def _labels(summary: Mapping[str, Any], meta: Mapping[str, Any], analysis: Mappi
     return Facts([(name[:1].upper() + name[1:], str(value)) for name, value in facts.items() if value])
 
 
-def _settings(meta: Mapping[str, Any]) -> list[Block]:
+def _settings(meta: Mapping[str, Any]) -> Facts:
     values = meta.get("recipe", {}).get("values", {})
-    shown_elsewhere = ("format", "protocol", "title", "limits", "model", "checklist")
+    shown_elsewhere = ("format", "protocol", "title", "limits", "model", CHECKLIST)
     given = {key: value for key, value in values.items() if key not in shown_elsewhere and value is not None}
     rows = result_rows(given, given, AS_GIVEN)
     for name, limit in meta.get("limits", {}).items():
         rows.append((f"Limit of {name}", _limit(limit)))
-    rows = [row for row in rows if row[1] != UNKNOWN]
-    return [Facts(rows)] if rows else []
+    return Facts([row for row in rows if row[1] != UNKNOWN])
 
 
 def _limit(limit: Mapping[str, Any]) -> str:
@@ -127,11 +125,10 @@ def _equipment(meta: Mapping[str, Any]) -> list[Block]:
         for name, channel in channels.items()
         if channel.get("kind") != "switch"
     ]
-    tables = (
+    return [
         Table(("Device", "Driver", "Identity"), devices),
         Table(("Channel", "Device", "Rate", "Calibration"), rows),
-    )
-    return [table for table in tables if table.rows]
+    ]
 
 
 def _calibration(entry: Mapping[str, Any] | None, unit: str | None) -> str:
@@ -153,14 +150,12 @@ def _events(events: list[dict[str, Any]]) -> list[Block]:
     for kind, series in groupby(events, lambda event: event.get("kind")):
         alike = list(series)
         shown += alike[:: len(alike) - 1] if kind == "drive" and len(alike) > 2 else alike
-    if len(shown) > _MOST_EVENTS:
-        shown = shown[: _MOST_EVENTS // 2] + shown[-_MOST_EVENTS // 2 :]
+    if len(shown) > _MAX_EVENTS:
+        shown = shown[: _MAX_EVENTS // 2] + shown[-_MAX_EVENTS // 2 :]
     skipped = len(events) - len(shown)
     rows = [(f"{event.get('t_s', 0):.2f}", str(event.get("kind")), _event_text(event)) for event in shown]
-    blocks: list[Block] = [Table(("Time, s", "Event", "Details"), rows)] if rows else []
-    if skipped > 0:
-        blocks.append(Text(f"{skipped} more are in events.jsonl."))
-    return blocks
+    table = Table(("Time, s", "Event", "Details"), rows)
+    return [table, Text(f"{skipped} more are in events.jsonl.")] if skipped else [table]
 
 
 def _event_text(event: Mapping[str, Any]) -> str:
@@ -174,6 +169,6 @@ def _event_text(event: Mapping[str, Any]) -> str:
     return text if len(text) <= 400 else text[:400] + "…"
 
 
-def _history(changes: list[Change]) -> list[Block]:
+def _history(changes: list[Change]) -> Table:
     rows = [(local_time(each.time), each.by, each.change, each.why) for each in changes]
-    return [Table(("Time", "By", "Change", "Reason"), rows)] if rows else []
+    return Table(("Time", "By", "Change", "Reason"), rows)

@@ -1,20 +1,19 @@
 """The page of a run's stored analysis. A fresh analysis only lends it its curves."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from analysis.outcome import Outcome
 from bench.reports.document import Page
 from bench.reports.outcome import outcome_page
-from bench.text import plain
+from bench.text import alike, listed, plain
 from protocols.formatting import label, quantity
 from protocols.views import Plot, Section
 
-_ROUNDING = 1e-6
-"""Relative differences below this come from another processor or library."""
-_MOST_NAMED = 3
+_alike = partial(alike, rel_tol=1e-6, abs_tol=1e-12)
+"""Smaller differences come from another processor or library."""
 
 
 def stored_page(
@@ -62,10 +61,9 @@ def stored_page(
 
 
 def _disagreement(found: list[str], run_id: str) -> str:
-    more = f", and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
     return (
         f"This report shows the stored verdict and results. A fresh analysis disagrees: "
-        f"{'; '.join(found[:_MOST_NAMED])}{more}. To record it, use `rigbench runs reanalyze {run_id}`."
+        f"{listed(found, 3, '; ')}. To record it, use `rigbench runs reanalyze {run_id}`."
     )
 
 
@@ -93,16 +91,3 @@ def _differences(stored: Mapping[str, Any], fresh: Mapping[str, Any], prefix: st
             yield f"{label(name).lower()} differs"
         else:
             yield f"{label(name).lower()} is {quantity(name, now)} for {quantity(name, was)}"
-
-
-def _alike(one: Any, other: Any) -> bool:
-    if isinstance(one, Mapping) and isinstance(other, Mapping):
-        # A budget's `source` is only a label.
-        return one.keys() == other.keys() and all(
-            key == "source" or _alike(one[key], other[key]) for key in one
-        )
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_alike, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=1e-12)
-    return bool(one == other)

@@ -8,6 +8,8 @@ analysis repeats it. A withdrawal is a review whose choice is empty.
 from collections.abc import Mapping
 from typing import Any
 
+from protocols.results import in_doubt
+
 Json = Mapping[str, Any]
 
 
@@ -17,11 +19,6 @@ def in_force(review: Json | None) -> dict[str, Any] | None:
 
 def id_of(analysis: Json) -> str | None:
     return str(analysis["review"]["id"]) if analysis.get("review") else None
-
-
-def in_doubt(results: Json) -> bool:
-    """Whether the record has another plausible reading, which a result named `…_doubtful` says."""
-    return any(key.endswith("_doubtful") and value is True for key, value in results.items())
 
 
 def mark(summary: Json) -> str:

@@ -20,6 +20,10 @@ PROCEDURE = Procedure(
     required={"band_velocity_um_s": "band_limit_um_s"},
     report=sections,
     curve=curve,
+    report_only=(
+        *("band_edges_hz", "acceleration_band_hz", "class_source", "quantity"),
+        *("diagnosis", "evidence", "orders"),
+    ),
     live=charts,
     file_analysis=FILE_ANALYSIS,
 )

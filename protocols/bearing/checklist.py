@@ -8,9 +8,9 @@ from analysis.bearing.assessment import Finding
 from analysis.uncertainty import Budget, Component, decide
 from analysis.units import pretty
 from protocols.bearing.recipe import BearingInspection, Check
+from protocols.results import NOT_CHECKED, unchecked_items
 from protocols.station import Station
 
-NOT_CHECKED = "not checked"
 Answers = Mapping[str, bool | float | None]
 _TOLERANCES, _SHARE = 5, 0.25
 """A plausible reading lies beyond two limits by at most so many tolerances, or this share of the larger."""
@@ -73,7 +73,7 @@ def corrections(checked: list[dict[str, Any]]) -> list[str]:
 
 
 def unchecked(checked: list[dict[str, Any]]) -> str | None:
-    items = [row["item"] for row in checked if row["result"] == NOT_CHECKED]
+    items = unchecked_items(checked)
     return f"Not checked: {', '.join(items)}." if items else None
 
 

@@ -18,6 +18,7 @@ PROCEDURE = Procedure(
     headline=("velocity_mm_s", "hours_left", "suspect_teeth", "rpm", "changed"),
     report=sections,
     curve=curve,
+    report_only=("spectrum_change_db",),
     live=charts,
     file_analysis=FILE_ANALYSIS,
 )

@@ -1,13 +1,14 @@
 """Twist a specimen: to failure, to a proof torque, or in cycles."""
 
 from protocols.procedure import Procedure
+from protocols.torsion.compared import compared, remarks
 from protocols.torsion.evaluate import evaluate
 from protocols.torsion.file_analysis import FILE_ANALYSIS
 from protocols.torsion.live import charts
 from protocols.torsion.recipe import Torsion, needs
 from protocols.torsion.report import curve, sections
 from protocols.torsion.review import REVIEWER
-from protocols.torsion.steps import run
+from protocols.torsion.steps import apply_loads, run
 
 PROCEDURE = Procedure(
     name="torsion",
@@ -29,6 +30,9 @@ PROCEDURE = Procedure(
     required=dict.fromkeys(("failure_torque_nm", "strength_at_least_nm"), "required_torque_nm"),
     report=sections,
     curve=curve,
+    compared=compared,
+    remarks=remarks,
+    apply_loads=apply_loads,
     live=charts,
     stop_advice="The specimen may still be loaded: jog back (F3) before you touch it.",
     note_choices={

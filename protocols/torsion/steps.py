@@ -1,6 +1,7 @@
 """The steps of a torsion test."""
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import count
 
 from analysis import units
@@ -117,3 +118,22 @@ def _ask_torque(station: Station, key: str, question: str) -> float | None:
         if value is None:
             raise BenchFaultError(f"{key}: {doubt}, and was not typed again")
     return None if value is None else float(units.convert(value, dial, "N*m"))
+
+
+def apply_loads(
+    station: Station, loads: Sequence[float], speed_rpm: float, measure: Callable[[], None]
+) -> None:
+    station.tare("angle", seconds=0.05)
+    recipe = Torsion(protocol="torsion", speed_rpm=speed_rpm, creep_rpm=speed_rpm / 2)
+    twister, last = Twister(station, recipe), 0.0
+    for load in loads:
+        step = f"{'Down' if load < last else 'Up'} to {load:g} N·m"
+        if load < last:
+            twister.unload_to(load, step)
+        elif load > last and twister.load_to(load, step) != "torque":
+            raise BenchFaultError(f"the part in the grips gave way before {load:g} N·m. Fit a stronger one")
+        station.wait(SETTLE_S)
+        measure()
+        last = load
+    if last:
+        twister.unload_to(0.0, "Unloading")

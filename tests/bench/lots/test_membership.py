@@ -120,7 +120,7 @@ def test_a_torsion_lots_report_has_its_values_and_says_that_the_rig_was_uncalibr
     assert "No calibration for 2 pieces." in page.reason
     assert "a, b: No calibration of torque was on record." in page.warnings
     sections = {section.title: section.blocks for section in page.sections}
-    plot, figures = sections["Distributions"]
+    plot, figures, _ = sections["Distributions"]
     assert isinstance(plot, Plot) and isinstance(figures, Table)
     assert figures.rows[0] == ["Failure torque, N·m", "2", "300", "350", "400", "350", "70.7", "315"]
     assert [(row[0], row[2][:3]) for row in sections["Measured values"][0].rows] == [
@@ -130,6 +130,4 @@ def test_a_torsion_lots_report_has_its_values_and_says_that_the_rig_was_uncalibr
 
 
 def test_the_size_of_a_new_lot_is_marked_as_required(cli):
-    assert "Pieces in the lot. [1<=x<=1000000000; required]" in " ".join(
-        cli("lot", "new", "--help").out.split()
-    )
+    assert "Pieces in the lot. [required]" in " ".join(cli("lot", "new", "--help").out.split())

@@ -189,7 +189,7 @@ def test_passes_with_an_earlier_date_do_not_push_a_bad_piece_out_of_the_sample(d
 def test_a_failure_beyond_the_sample_is_printed(delivery):
     lot = delivery()
     lot.runs("a:pass b:fail")
-    assert (lot.count, lot.left_out) == (("accept", 1, 0), ["it is beyond the plan's sample (verdict: fail)"])
+    assert (lot.count, lot.left_out) == (("accept", 1, 0), ["it is beyond the lot sample (verdict: fail)"])
 
 
 def test_a_damaged_log_entry_is_written_again_or_prevents_acceptance(delivery):

@@ -39,7 +39,7 @@ def test_a_report_traces_its_result(tmp_path):
     page = page_of(stored(tmp_path, "completed"))
     sections = {section.title: str(section.blocks) for section in page.sections}
     assert (page.verdict, page.simulated) == ("pass", True)
-    assert "Оператор 2" in sections["Sample and run"]
+    assert "Оператор 2" in sections["Specimen and run"]
     assert "serial 4711" in sections["Equipment"] and "due 2027-01-02" in sections["Equipment"]
     assert "200.125 N·m" in sections["Recipe and limits"]
     assert "Step 499" in sections["Event log"] and "420 more" in sections["Event log"]

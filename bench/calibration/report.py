@@ -1,4 +1,4 @@
-"""The record of a calibration or of a wind-up measurement."""
+"""The record of a calibration or of the machine compliance."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,7 @@ _LABELS = {
 
 
 def facts(content: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The single values of a stored calibration or wind-up file."""
+    """The single values of a stored calibration or compliance file."""
     unit, rows = units.pretty(content.get("unit")), []
     for key, value in content.items():
         if key not in ("format", "unit", "points", "simulated") and value != "":
