@@ -55,5 +55,5 @@ def _beyond_limits(needs: Needs, stand: Stand) -> Iterator[str]:
     }
     for name, level in asked.items():
         if level is not None and name in stand.limits and abs(level) > stand.limits[name].magnitude:
-            unit, limit = stand.units[name], stand.limits[name].magnitude
-            yield f"it needs {abs(level):g} {unit} of {name}, whose limit is {limit:g} {unit}. Ask for less."
+            unit, bound = stand.units[name], stand.limits[name].magnitude
+            yield f"it needs {abs(level):g} {unit} of {name}, whose limit is {bound:g} {unit}. Ask for less."
