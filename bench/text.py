@@ -40,6 +40,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def one_line(text: str) -> str:
+    """`printable`, for a place with no room for tabs and line ends."""
+    return re.sub(r"[\t\n]", " ", printable(text))
+
+
 def slug(text: str) -> str:
     """A short piece of a file name that is harmless on every system. Different texts may share one."""
     return re.sub(r"[\W_]+", "-", text)[:32].strip("-") or "unnamed"

@@ -81,10 +81,10 @@ class Gearbox:
 
 
 def start(terminal: PseudoTerminal, store: Store) -> None:
-    """A new sample, until its plots are on the screen."""
+    """A new specimen, until its plots are on the screen."""
     terminal.insist(f"sample-{store.count()}".encode() + ENTER, "Yes, go")
     terminal.press(F5)
-    if terminal.expect("Order spectrum", "Next sample") != "Order spectrum":
+    if terminal.expect("Order spectrum", "Next specimen") != "Order spectrum":
         raise SystemExit(f"The run ended early: {store.find('last').meta['reason']}")
 
 
@@ -96,7 +96,7 @@ def whole_run(terminal: PseudoTerminal, store: Store, seconds: float) -> bool:
         process.cpu_percent()
     time.sleep(max(seconds - 3 * SURVEY_S, 1))
     screen, *engine = (process.cpu_percent() for process in processes)
-    terminal.expect("Next sample", timeout_s=20 * seconds + 120)
+    terminal.expect("Next specimen", timeout_s=20 * seconds + 120)
     run = StoredRun(store.find("last"))
     surveys = [each.signals for each in run.recordings.values() if "vibration_out" in each.signals]
     lost = sum(kinks(signals["vibration_out"]) for signals in surveys)
@@ -119,7 +119,7 @@ def one_stop(terminal: PseudoTerminal, gearbox: Gearbox, store: Store, after_s: 
         gearbox.sent_s = terminal.press(F12)
     else:
         gearbox.spike_s = time.perf_counter()
-    terminal.expect("Next sample")
+    terminal.expect("Next specimen")
     if ("STOP" if by_key else "beyond its limit") not in (reason := store.find("last").meta["reason"]):
         raise SystemExit(f"The run ended for another reason: {reason}")
     return gearbox.stopped_after_ms(gearbox.sent_s)

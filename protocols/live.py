@@ -39,8 +39,10 @@ class Live:
 
     def trends(self) -> list[Chart]:
         """Each value of the `trend` plot against time, those with an entry in its `limits` first."""
-        limits = self.shown.get("trend", {}).get("limits") or {}
-        keys = sorted(self.history, key=lambda key: limits.get(key) is None)
+        given = self.shown.get("trend", {}).get("limits")
+        pairs = given.items() if isinstance(given, Mapping) else ()
+        limits = {key: limit for key, limit in pairs if isinstance(limit, int | float)}
+        keys = sorted(self.history, key=lambda key: key not in limits)
         return [self.chart(key, limit=limits.get(key)) for key in keys if key not in self.channels]
 
     def time_histories(self) -> list[Chart]:

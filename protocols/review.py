@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from analysis.outcome import Outcome
 from analysis.signals import Array
-from protocols.record import Record
+
+if TYPE_CHECKING:
+    from protocols.record import Record
 
 Choice = Mapping[str, Any]
 """What the engineer has decided, as it is stored: JSON, and empty for the automatic analysis."""
@@ -31,9 +33,19 @@ class Mark:
     x: float
     y: float
     role: Role
-    text: str
-    selectable: bool
-    """Whether a review can take it as the failure."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A field of the review's form: one of the `options`, or else `auto` or a min and a max in `unit`."""
+
+    key: str
+    label: str
+    value: Any
+    """What to ask `choose` for under `key`, to get the present choice."""
+    options: Mapping[str, Any] | None = None
+    """By their texts. The mark whose number is chosen is highlighted."""
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,13 +61,12 @@ class MarkedCurve:
 
 @dataclass(frozen=True)
 class Reviewer(Generic[R]):
-    evaluate: Callable[[Record, R, Choice], Outcome]
+    evaluate: Callable[["Record", R, Choice], Outcome]
     choose: Callable[[Outcome, Choice, Mapping[str, Any]], Choice]
     """From the present outcome and choice, and the changes that the engineer asks for, to the new choice."""
     describe: Callable[[Outcome, Choice], str]
     """The choice in words. Like the other two, it raises `InputError` for one that cannot be applied."""
-    settings: Callable[[Outcome, Choice], Mapping[str, Any]]
-    """What to ask `choose` for to get this choice, with which a form begins."""
+    settings: Callable[[Outcome, Choice], Sequence[Setting]]
     table: Callable[[Mapping[str, Any], int | None], EventTable]
     """The events of stored results, or at most so many of them."""
     curve: Callable[[Outcome], MarkedCurve]

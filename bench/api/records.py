@@ -29,15 +29,16 @@ def review(
     stiffness_range: tuple[float, float] | Literal["auto"] | None = None,
     withdraw: bool = False,
     store: str | Path | None = None,
+    **settings: Any,
 ) -> dict[str, Any]:
     """Review a stored run, like `rigbench runs review`, and return the same object as its `--json`.
 
     `failure` is the number of one of `open_run(run).evaluate().results["events"]`. The range is in N·m.
-    What is left out stays as the present review has it.
+    What is left out stays as the present review has it. `settings` are those of a plug-in's reviewer.
     """
     from bench.archive import review as service
 
-    asked = {"failure": failure, "stiffness_range": stiffness_range}
+    asked = {"failure": failure, "stiffness_range": stiffness_range, **settings}
     return service.review(Store(store_path(store)).find(run), asked, by=by, note=note, withdraw=withdraw)
 
 

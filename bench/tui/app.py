@@ -16,7 +16,7 @@ from textual.binding import Binding, BindingType
 from textual.driver import Driver
 from textual.errors import NoWidget
 from textual.message import Message
-from textual.widgets import Input
+from textual.notifications import SeverityLevel
 
 from analysis.errors import InputError
 from bench.text import printable
@@ -60,9 +60,9 @@ class Console(App[str]):
     def get_driver_class(self) -> type[Driver]:
         """STOP is sent from the thread that reads the keyboard, so a frozen screen cannot delay it."""
         base: Any = super().get_driver_class()
-        hear = self._hear
+        stop_on = self._stop_on
 
-        class Watchful(base):  # type: ignore[misc]
+        class StopDriver(base):  # type: ignore[misc]
             def __init__(self, *args: Any, **kwargs: Any) -> None:
                 super().__init__(*args, **kwargs)
                 if sys.platform != "win32":
@@ -71,26 +71,26 @@ class Console(App[str]):
                     signal.signal(signal.SIGCONT, signal.SIG_DFL)
 
             def process_message(self, message: Message) -> None:
-                hear(message)
+                stop_on(message)
                 super().process_message(message)
 
-        return Watchful
+        return StopDriver
 
     async def on_event(self, event: events.Event) -> None:
         """STOP and Quit come ahead of all else. It repeats the driver's STOP, in the keys' order."""
         if isinstance(event, events.Key | events.MouseDown | events.MouseUp) and not event.is_forwarded:
             self.motion_keys.note(event)
-            if isinstance(event, events.MouseEvent) and self._is_blind(event):
+            if isinstance(event, events.MouseEvent) and self._is_stale(event):
                 return
         quits = isinstance(event, events.Key) and event.key == QUIT_KEY
         if not isinstance(event, Typed) or event.is_forwarded or quits:
             await super().on_event(event)
-        elif not self._hear(event):
+        elif not self._stop_on(event):
             self.type_ahead.put(event)
 
     async def _pass_on(self, event: Typed) -> None:
         """An Esc may have become a STOP while it waited."""
-        if self._hear(event):
+        if self._stop_on(event):
             return
         if isinstance(page := self.screen, Page):
             if page.intercept(event):
@@ -100,7 +100,7 @@ class Console(App[str]):
                 return
         await super().on_event(event)
 
-    def _is_blind(self, click: events.MouseEvent) -> bool:
+    def _is_stale(self, click: events.MouseEvent) -> bool:
         """Whether it was aimed at an earlier screen. A click on STOP counts whenever it was made."""
         if not isinstance(self.screen, Page) or self.screen.was_shown_for(click):
             return False
@@ -114,7 +114,7 @@ class Console(App[str]):
         if self.screen_stack and isinstance(self.screen, Page):
             self.screen.painted()
 
-    def _hear(self, message: Message) -> bool:
+    def _stop_on(self, message: Message) -> bool:
         """Whether it was a STOP and nothing else. Esc is a STOP whenever anything may move."""
         if not isinstance(message, events.Key):
             return False
@@ -165,6 +165,7 @@ class Console(App[str]):
     def on_unmount(self) -> None:
         gc.unfreeze()
         self.link.hang_up()
+        self.link.plotter.hang_up()
 
     async def _open(self) -> None:
         try:
@@ -175,7 +176,7 @@ class Console(App[str]):
         self._protocols = opening["protocols"]
         self.setup.offer(opening)
 
-    class News(Message):
+    class Urgent(Message):
         """Something has happened that should not wait for the next tick."""
 
     class Ended(Message):
@@ -184,11 +185,11 @@ class Console(App[str]):
     def _deliver(self, message: Json) -> None:
         self.state.take(message)
         if message["kind"] in ("prompt", "result", "refused"):
-            self.post_message(self.News())
+            self.post_message(self.Urgent())
         elif message["kind"] == "ended":
             self.post_message(self.Ended())
 
-    def on_console_news(self) -> None:
+    def on_console_urgent(self) -> None:
         self._tick()
 
     def on_console_ended(self) -> None:
@@ -212,7 +213,7 @@ class Console(App[str]):
             screen.follow(self.state)
 
     def start_test(self, form: Json, recipe: str, checked: Json) -> None:
-        self.state.begin_test()
+        self.state.begin_test(checked["driven"])
         if self.link.send("test", form=form):
             gc.freeze()  # A full collection would hold up the heartbeat for tenths of a second.
             self.push_screen(Running(form, recipe, checked))
@@ -229,9 +230,7 @@ class Console(App[str]):
         if ending is None:  # The engine has died, as the first page says.
             return
         if ending["kind"] == "refused":
-            self.notify(
-                printable(ending["text"]), title="Not started", severity="error", markup=False, timeout=15
-            )
+            self.toast(ending["text"], "error", "Not started", 15)
         else:
             self.setup.suggest(ending["view"]["next_sample"])
             self.push_screen(Result(ending["view"], fresh=True), self._go_on)
@@ -242,8 +241,8 @@ class Console(App[str]):
             self.setup.go_on(sample)
 
     @property
-    def operator(self) -> str | None:
-        return self.setup.query_one("#operator", Input).value.strip() or None
+    def operator(self) -> str:
+        return self.setup.text_of("operator")
 
     def action_jog(self) -> None:
         if not self.state.rig.get("by_hand"):
@@ -258,14 +257,10 @@ class Console(App[str]):
     def action_help(self) -> None:
         self.push_screen(Help())
 
-    async def in_store(self, *words: str) -> Json:
-        """A `rigbench` command on this store. `words` must hold `--`, after which come the user's own."""
-        at = words.index("--")
-        return await self.link.command(*words[:at], f"--store={self.link.store}", "--json", *words[at:])
-
-    def show_file(self, path: Path) -> None:
-        self.open_file(path)
-        self.notify(printable(str(path)), title="The report is in", markup=False, timeout=15)
+    def toast(
+        self, text: str, severity: SeverityLevel = "warning", title: str = "", seconds: int = 10
+    ) -> None:
+        self.notify(printable(text), title=title, severity=severity, markup=False, timeout=seconds)
 
     def open_file(self, path: Path) -> None:
         """Only in a desktop's browser: a text browser would take the terminal, and STOP with it."""

@@ -1,69 +1,81 @@
-"""The console's end of the pipes to the engine process."""
+"""The console's end of the pipes to its back end."""
 
 import asyncio
 import itertools
-import json
+import pickle
 import queue
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from analysis.errors import InputError
 
 Json = dict[str, Any]
 
-_APART = 0
+_DETACHED = 0
 if sys.platform == "win32":
-    _APART = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+    _DETACHED = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
 """A closed terminal must not take the engine with it before it has stopped the machine and saved."""
 
 
-class Link:
-    """Any thread may send, and never waits for the engine.
+def received(pipe: IO[bytes]) -> Iterator[Json]:
+    """Until the other end closes the pipe, or dies in mid-message."""
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(pipe)
 
-    `deliver` is called in the link's own thread, lastly with `ended`.
-    """
 
-    def __init__(self, rig: str, store: Path, recipes: Sequence[str] = ()) -> None:
-        self.store = store.absolute()
-        self._command = [sys.executable, "-P", "-m", "bench.tui.backend", rig, str(self.store), *recipes]
+class Child:
+    """A process of the back end. Any thread may send, and never waits for it."""
+
+    def __init__(self, role: str, *arguments: str) -> None:
+        self._command = [sys.executable, "-P", "-m", "bench.tui.backend", role, *arguments]
+        self._ended = f"The {role} has ended."
         self._orders: queue.SimpleQueue[bytes] | None = None
         self._reader: threading.Thread | None = None
         self._numbers = itertools.count()
         self._waiting: dict[int, Future[Any]] = {}
 
-    def open(self, deliver: Callable[[Json], None]) -> None:
+    def open(self, deliver: Callable[[Json], None] = lambda message: None) -> None:
+        """Unless it is running. `deliver` is called in the link's own thread, lastly with `ended`."""
+        if self._orders:
+            return
         log = tempfile.TemporaryFile()  # noqa: SIM115 - the reader closes it
         pipe = subprocess.PIPE
         process = subprocess.Popen(
-            self._command, stdin=pipe, stdout=pipe, stderr=log, creationflags=_APART, start_new_session=True
+            self._command,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=log,
+            creationflags=_DETACHED,
+            start_new_session=True,
         )
         orders = self._orders = queue.SimpleQueue[bytes]()
 
         def write() -> None:
             assert process.stdin is not None
             with suppress(OSError), process.stdin:
-                while line := orders.get():
-                    process.stdin.write(line)
+                while order := orders.get():
+                    process.stdin.write(order)
                     process.stdin.flush()
 
         def read() -> None:
             assert process.stdout is not None
             with log, process.stdout:
-                for message in (json.loads(line) for line in process.stdout if line.endswith(b"\n")):
+                for message in received(process.stdout):
                     (self._settle if message["kind"] == "reply" else deliver)(message)
                 process.wait()
                 log.seek(0)
                 said = log.read().decode(errors="replace").strip().rpartition("\n")[2]
             self.hang_up()
             for number in list(self._waiting):
-                self._settle({"number": number, "error": f"The engine has ended. {said}".strip()})
+                self._settle({"number": number, "error": f"{self._ended} {said}".strip()})
             deliver({"kind": "ended", "text": said})
 
         self._reader = threading.Thread(target=read, name="link", daemon=True)
@@ -71,41 +83,21 @@ class Link:
         threading.Thread(target=write, name="orders", daemon=True).start()
 
     def send(self, do: str, **order: Any) -> bool:
-        """False if there is no engine to take it."""
+        """False if there is no process to take it."""
         if orders := self._orders:
-            orders.put(json.dumps({"do": do, **order}).encode() + b"\n")
+            orders.put(pickle.dumps({"do": do, **order}))
         return orders is not None
 
-    async def ask(self, what: str, **about: Any) -> Any:
-        """The result of a method of the engine's `Desk`. Raises `InputError` with its complaint."""
+    async def ask(self, what: str, /, *given: Any, **about: Any) -> Any:
+        """The result of one of the engine's `Queries`, or of a worker's function. Raises `InputError`."""
         number = next(self._numbers)
         future = self._waiting[number] = Future()
-        if not self.send("ask", number=number, what=what, about=about):
-            self._settle({"number": number, "error": "The engine has ended."})
+        if not self.send("ask", number=number, what=what, given=given, about=about):
+            self._settle({"number": number, "error": self._ended})
         return await asyncio.wrap_future(future)
 
-    async def command(self, *words: str) -> Json:
-        """What a `rigbench` command gives with `--json`. Long work gets a process of its own."""
-        try:
-            process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "bench", *words),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"The command could not be started: {error}.") from error
-        out, err = await process.communicate()
-        try:
-            result: Json = json.loads(out)
-        except ValueError:
-            result = {"error": err.decode(errors="replace").strip().rpartition("\n")[2]}
-        if "error" in result:
-            raise InputError(result["error"])
-        return result
-
     def hang_up(self) -> None:
-        """The engine stops the machine, saves the run and ends."""
+        """The engine stops the machine, saves the run and ends. A worker finishes its task first."""
         orders, self._orders = self._orders, None
         if orders:
             orders.put(b"")
@@ -121,3 +113,22 @@ class Link:
                 future.set_exception(InputError(reply["error"]))
             else:
                 future.set_result(reply["value"])
+
+
+class Link(Child):
+    """To the engine, and to the workers that do whatever could hold up the engine or the STOP key."""
+
+    def __init__(self, rig: str, store: Path, recipes: Sequence[str] = ()) -> None:
+        self.store, self.plotter = store.absolute(), Child("chart worker")
+        super().__init__("engine", rig, str(self.store), *recipes)
+
+    async def work(self, task: str, /, *given: Any, **about: Any) -> Any:
+        """A function of the Python API, on this store, in a process of its own."""
+        worker = Child("worker")
+        try:
+            worker.open()
+            return await worker.ask(task, *given, store=self.store, **about)
+        except OSError as error:
+            raise InputError(f"No worker could be started: {error}.") from error
+        finally:
+            worker.hang_up()

@@ -8,73 +8,9 @@ from typing import Literal
 
 from bench.tui.link import Json
 from bench.tui.positions import Positions
-from bench.tui.trace import Trace
+from bench.tui.trace import Traces
 
 STALE_S = 1.0
-
-
-@dataclass
-class Curves:
-    """What a test has given to plot."""
-
-    shown: dict[str, Json] = field(default_factory=dict)
-    """The newest data of each `station.show`."""
-    twist: Trace = field(default_factory=Trace)
-    """Torque against angle."""
-    trends: dict[str, Trace] = field(default_factory=dict)
-    """From `station.show("trend", ...)`, against the run's time."""
-    levels: dict[str, Trace] = field(default_factory=dict)
-    """Each channel's reading against the run's time, for a protocol that shows nothing."""
-    peak_nm: float = 0.0
-    version: int = 0
-    _dial_deg: float = 0.0
-    _moved: bool = False
-
-    def show(self, name: str, data: Json) -> None:
-        self.shown = {**self.shown, name: data}
-        if name == "trend":
-            _extend(self.trends, data["t_s"], data["values"])
-        self.version += 1
-
-    def follow(self, live: Json) -> None:
-        channels = {name: c for name, c in live["channels"].items() if c["kind"] != "switch"}
-        self._moved = self._moved or live["moving"]
-        if not self._moved:
-            return
-        torque, angle = channels.get("torque"), channels.get("angle")
-        if torque and angle:
-            for x, y in zip(_in_order(angle), _in_order(torque), strict=False):
-                self._twisted(x, y)
-        elif not self.shown:
-            _extend(self.levels, live["t_s"], {name: c["value"] for name, c in channels.items()})
-            self.version += 1
-
-    def read_off(self, answer: Json) -> None:
-        """The dials of a machine that is worked by hand, in the units that they were typed in."""
-        if answer["value"] is not None and answer["key"].startswith("angle_"):
-            self._dial_deg = answer["value"]
-        elif answer["value"] is not None and answer["key"].startswith("torque_"):
-            self.shown = {"dials": {"unit": answer["unit"]}}
-            self._twisted(self._dial_deg, answer["value"])
-
-    def _twisted(self, angle: float, torque: float) -> None:
-        self.twist.add(angle, torque)
-        self.peak_nm = max(self.peak_nm, torque, key=abs)
-        self.version += 1
-
-
-def _extend(traces: dict[str, Trace], t_s: float, values: Json) -> None:
-    for name, value in values.items():
-        if value is not None:
-            traces.setdefault(name, Trace()).add(t_s, value)
-
-
-def _in_order(channel: Json) -> list[float]:
-    """The extremes since the last message; the one nearer to the present reading came later."""
-    value, extremes = channel["value"], channel["range"]
-    if value is None:
-        return []
-    return sorted(extremes or (value, value), key=lambda extreme: -abs(extreme - value))
 
 
 @dataclass
@@ -90,19 +26,19 @@ class State:
     """How the last jog or tare ended."""
     testing: bool = False
     began: bool = False
-    """The messages are now the test's, and no longer those of the watch before it."""
+    """The messages are now the test's, and no longer those of the manual control before it."""
     unconfirmed: bool = False
     """A device did not confirm the last stop, or the engine died while something moved."""
     stopped_s: float = -math.inf
     """When STOP was last pressed."""
     prompt: Json | None = None
-    curves: Curves = field(default_factory=Curves)
+    traces: Traces = field(default_factory=Traces)
     positions: Positions = field(default_factory=Positions)
     ending: Json | None = None
     """The last test's `result` or `refused` message."""
 
-    def begin_test(self) -> None:
-        self.curves, self.prompt, self.ending = Curves(), None, None
+    def begin_test(self, driven: bool = True) -> None:
+        self.traces, self.prompt, self.ending = Traces(driven), None, None
         self.testing, self.began, self.ready, self.trouble, self.said = True, False, False, "", ""
 
     def take(self, message: Json) -> None:
@@ -111,9 +47,9 @@ class State:
                 self.live = self.positions.carried(message, self.testing and self.began)
                 self.heard_s = time.monotonic()
                 if self.testing and self.began:
-                    self.curves.follow(message)
+                    self.traces.follow(message)
             case "plot":
-                self.curves.show(message["plot"], message["data"])
+                self.traces.show(message["plot"], message["data"])
             case "event":
                 self._note(message["event"])
             case "prompt":
@@ -148,8 +84,6 @@ class State:
             self.unconfirmed = True
         elif event["kind"] == "tare":
             self.positions.zero(event["channel"])
-        elif event["kind"] == "answer":
-            self.curves.read_off(event)
 
     @property
     def fresh(self) -> bool:

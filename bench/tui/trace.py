@@ -1,43 +1,87 @@
-"""A curve of bounded size that keeps its peaks."""
+"""The history of a running test, of bounded size, that keeps its peaks."""
 
-from collections.abc import Iterable
+from bench.tui.link import Json
+from protocols.live import TIME, Live
 
-Point = tuple[float, float]
-_Entry = tuple[int, Point]
+Moment = dict[str, float]
+_Entry = tuple[int, float, Moment]
+"""Its number, the value and what was read with it."""
 
 
 class Trace:
-    """Consecutive points share a bucket, of which the lowest and the highest are kept, in their order.
+    """Consecutive values share a bucket, of which the lowest and the highest are kept, in their order.
 
     When the buckets are full, neighbours merge. So adding costs O(1) on average, and drawing O(`buckets`).
     """
 
-    def __init__(self, points: Iterable[Point] = (), buckets: int = 120) -> None:
-        self.count = 0
-        self._most, self._span = 2 * (buckets // 2), 1
+    def __init__(self, buckets: int = 120) -> None:
+        self._count, self._capacity, self._span = 0, 2 * (buckets // 2), 1
         self._buckets: list[list[_Entry]] = []
         self._ends: list[_Entry] = []
-        for x, y in points:
-            self.add(x, y)
 
-    def add(self, x: float, y: float) -> None:
-        entry, buckets = (self.count, (x, y)), self._buckets
-        if self.count == self._most * self._span:
+    def add(self, value: float, moment: Moment) -> None:
+        entry, buckets = (self._count, value, moment), self._buckets
+        if self._count == self._capacity * self._span:
             pairs = zip(buckets[::2], buckets[1::2], strict=True)
             buckets = self._buckets = [_extremes(first + second) for first, second in pairs]
             self._span *= 2
-        if self.count % self._span:
+        if self._count % self._span:
             buckets[-1] = _extremes([*buckets[-1], entry])
         else:
             buckets.append([entry])
         self._ends = [*self._ends[:1], entry]
-        self.count += 1
+        self._count += 1
 
-    def points(self) -> list[Point]:
+    def moments(self) -> list[Moment]:
         """With the first and the newest. Safe to call while another thread adds."""
-        kept = dict([*self._ends, *(entry for bucket in list(self._buckets) for entry in bucket)])
-        return [kept[index] for index in sorted(kept)]
+        kept = {number: moment for bucket in [self._ends, *self._buckets] for number, _, moment in bucket}
+        return [kept[number] for number in sorted(kept)]
 
 
 def _extremes(entries: list[_Entry]) -> list[_Entry]:
-    return [pick(entries, key=lambda entry: entry[1][1]) for pick in (min, max)]
+    return [pick(entries, key=lambda entry: entry[1]) for pick in (min, max)]
+
+
+class Traces:
+    """The link's thread writes it. The channels of a `driven` test are kept from its first motion on."""
+
+    def __init__(self, driven: bool = True) -> None:
+        self.version, self._waiting = 0, driven
+        self._shown: dict[str, Json] = {}
+        self._units: dict[str, str] = {}
+        self._traces: dict[str, Trace] = {}
+
+    def show(self, name: str, data: Json) -> None:
+        self._shown = {**self._shown, name: data}
+        if name == "trend" and isinstance(data.get("values"), dict):
+            self._add(data.get(TIME), data["values"])
+        self.version += 1
+
+    def follow(self, message: Json) -> None:
+        channels = {name: c for name, c in message["channels"].items() if c["kind"] != "switch"}
+        self._waiting = self._waiting and not message["moving"]
+        if channels and not self._waiting:
+            self._units = {name: c["unit"] for name, c in channels.items()}
+            for values in zip(*map(_in_order, channels.values()), strict=True):
+                self._add(message[TIME], dict(zip(channels, values, strict=True)))
+            self.version += 1
+
+    def _add(self, t_s: object, values: Json) -> None:
+        """A protocol may show anything, so only numbers are taken."""
+        numbers = {name: value for name, value in values.items() if isinstance(value, int | float)}
+        if isinstance(t_s, int | float):
+            moment = {**numbers, TIME: t_s}
+            for name, value in numbers.items():
+                self._traces.setdefault(name, Trace()).add(value, moment)
+
+    def live(self) -> Live:
+        history = {name: trace.moments() for name, trace in self._traces.copy().items()}
+        return Live(self._shown, self._units, history)
+
+
+def _in_order(channel: Json) -> list[float | None]:
+    """The extremes since the last message; the one nearer to the present reading came later."""
+    value, extremes = channel["value"], channel["range"]
+    if value is None or not extremes or None in extremes or channel["kind"] not in ("level", "position"):
+        return [value, value]
+    return sorted(extremes, key=lambda extreme: -abs(extreme - value))

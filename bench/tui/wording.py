@@ -6,13 +6,11 @@ from bench.tui.link import Json
 from bench.tui.state import State
 from bench.tui.widgets.text import literal, marked
 
-_ENDINGS = {"completed": "DONE", "aborted": "STOPPED", "fault": "FAULT", "interrupted": "INTERRUPTED"}
 _NEXT = {
     "aborted": "Test the specimen again only if it took no harm.",
     "fault": "The bench is at fault, not the part. Fix what is named above, wait for ✓ at every device, and "
     "test again. If the fault returns, check the rig with rigbench doctor.",
 }
-_UNLOAD = "The specimen may still be loaded: jog back (F3) before you touch it. "
 _DECISIONS = {
     "accept": ("ACCEPTED", "bold reverse $text-success"),
     "reject": ("REJECTED", "bold reverse $text-error"),
@@ -24,15 +22,14 @@ def outcome(run: Json) -> str:
     """One word."""
     if not run["valid"]:
         return "INVALID"
-    return str(run["verdict"] or _ENDINGS.get(run["status"], run["status"])).upper()
+    return str(run["verdict"] or run["status"]).upper()
 
 
 def ending(run: Json) -> Content:
     """For a run that was cut short and has a verdict all the same."""
     if not run["verdict"] or run["status"] == "completed":
         return Content()
-    word = _ENDINGS.get(run["status"], run["status"])
-    return literal(f"{word}, but the failure stands.", "bold")
+    return literal(f"{run['status'].upper()}, but the failure stands.", "bold")
 
 
 def advice(run: Json, state: State) -> Content:
@@ -49,7 +46,7 @@ def advice(run: Json, state: State) -> Content:
         return Content()
     stopped = ("The machine is stopped, and the data is saved. ", "bold")
     then = "" if run["verdict"] else _NEXT[run["status"]]
-    return Content.assemble(stopped, _UNLOAD * (run["protocol"] == "torsion"), then)
+    return Content.assemble(stopped, literal(f"{run.get('stop_advice', '')} {then}".strip()))
 
 
 def lot_details(lot: Json) -> list[Content]:

@@ -22,7 +22,7 @@ AREAS = {
                 "bench/runner.py",
                 "bench/tui/backend/jog_key.py",
                 "bench/tui/backend/service.py",
-                "bench/tui/backend/watch.py",
+                "bench/tui/backend/manual.py",
             ),
             ("tests/bench/engine",),
         ),

@@ -56,9 +56,8 @@ def marked_curve(outcome: Outcome) -> MarkedCurve:
         place = float(x[known[min(int(np.searchsorted(known, at)), len(known) - 1)]])
         # A spike is drawn at the edge of the plot, so that it does not set the scale.
         height = float(np.clip(event["torque_nm"], lowest_nm, 1.05 * curve.top_nm))
-        number, selectable = event["event"], event["loss_nm"] is not None
-        text = _text(event) + _earlier_peak(results, event)
-        marks.append(Mark(number, event["kind"], place, height, roles.get(number, ""), text, selectable))
+        number = event["event"]
+        marks.append(Mark(number, event["kind"], place, height, roles.get(number, "")))
     return MarkedCurve(x_title, "Torque, N·m", x, curve.torque, marks, results.get("required_torque_nm"))
 
 
@@ -91,7 +90,10 @@ def _number(value: float | None, form: str) -> str:
     return "–" if value is None else format(value, ".0f" if abs(value) >= 9999 else form)
 
 
-def _text(event: Json) -> str:
-    loss = "" if event["loss_nm"] is None else f", loses {_number(event['loss_nm'], '.4g')} N·m"
+def event_text(results: Json, event: Json) -> str:
+    """Of a loss of load."""
+    torque, loss = (f"{_number(event[key], '.4g')} N·m" for key in ("torque_nm", "loss_nm"))
     angle = "" if event["angle_deg"] is None else f" and {event['angle_deg']:z.1f}°"
-    return f"{event['kind']} at {_number(event['torque_nm'], '.4g')} N·m{angle}{loss}"
+    return (
+        f"{event['event']}: {event['kind']} at {torque}{angle}, loses {loss}{_earlier_peak(results, event)}"
+    )

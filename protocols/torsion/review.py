@@ -9,9 +9,9 @@ from analysis.errors import InputError
 from analysis.outcome import Outcome
 from analysis.torsion.setup import Review, Setup
 from protocols.record import Record
-from protocols.review import Choice, Reviewer
+from protocols.review import Choice, Reviewer, Setting
 from protocols.torsion.evaluate import evaluate_with, setup_of
-from protocols.torsion.marks import event_table, marked_curve
+from protocols.torsion.marks import event_table, event_text, marked_curve
 from protocols.torsion.recipe import Torsion
 
 _FAILURE, _RANGE = ("failure_sample", "unbroken"), "stiffness_range_nm"
@@ -31,6 +31,8 @@ def _evaluate(record: Record, recipe: Torsion, choice: Choice) -> Outcome:
 
 def _choose(outcome: Outcome, present: Choice, asked: Mapping[str, Any]) -> Choice:
     """`failure` is an event's number, `none` or `auto`; `stiffness_range` is two torques or `auto`."""
+    if unknown := set(asked) - {"failure", "stiffness_range"}:
+        raise InputError(f"A torsion test's review has no setting {min(unknown)}.")
     choice = dict(present)
     if (failure := asked.get("failure")) is not None:
         choice = {key: value for key, value in choice.items() if key not in _FAILURE}
@@ -78,12 +80,15 @@ def _describe(outcome: Outcome, choice: Choice) -> str:
     return "; ".join(parts)
 
 
-def _settings(outcome: Outcome, choice: Choice) -> Mapping[str, Any]:
-    chosen = outcome.results["failure_event"] if "failure_sample" in choice else "auto"
-    return {
-        "failure": "none" if choice.get("unbroken") else chosen,
-        "stiffness_range": choice.get(_RANGE, "auto"),
-    }
+def _settings(outcome: Outcome, choice: Choice) -> list[Setting]:
+    results = outcome.results
+    losses = {event_text(results, e): e["event"] for e in results["events"] if e["loss_nm"] is not None}
+    options = {"automatic": "auto", **losses, "none: it did not fail": "none"}
+    chosen = results["failure_event"] if "failure_sample" in choice else "auto"
+    return [
+        Setting("failure", "Failure", "none" if choice.get("unbroken") else chosen, options),
+        Setting("stiffness_range", "Stiffness range", choice.get(_RANGE, "auto"), unit="N*m"),
+    ]
 
 
 REVIEWER = Reviewer(_evaluate, _choose, _describe, _settings, event_table, marked_curve, decisive=_FAILURE)

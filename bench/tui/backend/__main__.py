@@ -1,15 +1,18 @@
-"""`python -P -m bench.tui.backend RIG STORE [RECIPE...]`."""
+"""`python -P -m bench.tui.backend engine RIG STORE [RECIPE...]`, or `worker`, or `"chart worker"`."""
 
-import json
 import os
+import pickle
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import bench
 from bench.text import plain
+from bench.tui.backend import reply
+from bench.tui.link import Json, received
 
 
 def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
@@ -21,28 +24,42 @@ def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
     return orders, messages
 
 
-def main(rig: str, store: str, *recipes: str) -> None:
-    orders, messages = _take_pipes()
-    writing = threading.Lock()
-
+def _engine(
+    orders: Iterator[Json], send: Callable[[Json], None], rig: str, store: str, *recipes: str
+) -> None:
     from bench.tui.backend.service import Service
-
-    def send(message: Mapping[str, Any]) -> None:
-        line = json.dumps(plain(message)).encode() + b"\n"
-        with writing, suppress(OSError):
-            messages.write(line)
-            messages.flush()
 
     def listen() -> None:
         try:
-            for line in orders:
-                service.obey(json.loads(line))
+            for order in orders:
+                service.obey(order)
         finally:
             service.close()
 
-    service = Service(rig, Path(store), recipes, send)
+    service = Service(rig, Path(store), recipes, lambda message: send(plain(message)))
     threading.Thread(target=listen, name="orders", daemon=True).start()
     service.serve()
+
+
+def main(role: str, *arguments: str) -> None:
+    orders, messages = _take_pipes()
+    writing = threading.Lock()
+
+    def send(message: Mapping[str, Any]) -> None:
+        with writing, suppress(OSError):
+            messages.write(pickle.dumps(message))
+            messages.flush()
+
+    if role == "engine":
+        _engine(received(orders), send, *arguments)
+    elif role == "worker":
+        for order in received(orders):
+            send(plain(reply(bench, order)))
+    else:
+        from bench.tui.backend import charts
+
+        for order in received(orders):
+            send(reply(charts, order))
     os._exit(0)  # All is saved, and threads that wait on the pipes would trouble a normal exit.
 
 

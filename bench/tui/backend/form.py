@@ -1,6 +1,5 @@
 """A recipe as the fields of a form, and what was typed into them as changes to the recipe."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ from pydantic.fields import FieldInfo
 from analysis import units
 from bench.config.recipe import RecipeFile
 from bench.config.schema import alternatives, override
-from bench.text import printable
+from bench.text import one_line
 from protocols.formatting import label
 
 UNSET = "not set"
@@ -60,15 +59,6 @@ def filled(form: list[Field], other: list[Field]) -> list[Field]:
     texts = {each.key: each.text for each in other}
     found = [replace(each, text=texts.get(each.key, UNSET if each.choices else "")) for each in form]
     return [replace(each, choices=[*each.choices, each.text]) if each.choices else each for each in found]
-
-
-def as_toml(value: Any) -> str:
-    """A value of `changes`, as `--set` takes it."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{as_toml(key)} = {as_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(as_toml, value))}]"
-    return "" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def _table_of(key: str) -> str:
@@ -124,11 +114,6 @@ def as_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return "" if value is None else one_line(str(value))
-
-
-def one_line(text: str) -> str:
-    """A field passes whatever it holds to the terminal."""
-    return re.sub(r"[\t\n]", " ", printable(text))
 
 
 def _walk(model: type[BaseModel], values: BaseModel | None, prefix: str) -> Iterator[Field]:

@@ -2,18 +2,15 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from analysis.errors import InputError
 from bench.archive.review import present
 from bench.errors import explain
 from bench.evaluation.run import EvaluatedRun
-from bench.reports.thinning import thin
 from bench.store.folder import RunFolder
+from bench.tui.drawable import points
+from bench.tui.link import Json
 
-Json = dict[str, Any]
 MAX_BYTES = 50_000_000
 """A larger run would keep the verdict, and the next test, waiting for its analysis."""
 _POINTS = 600
@@ -35,14 +32,8 @@ def _curve(run: RunFolder) -> Json | None:
         return None
     outcome = present(run)
     curve = reviewer.curve(outcome)
-    points = np.column_stack(thin(curve.x, curve.y, _POINTS))
-    return {
-        "x_title": curve.x_title,
-        "y_title": curve.y_title,
-        "points": points[np.isfinite(points).all(axis=1)].tolist(),
-        "marks": [asdict(mark) for mark in curve.marks],
-        "limit": curve.limit,
-        "as_stored": reviewer.table(outcome.results, None)
-        == reviewer.table(run.results().get("results", {}), None),
-        "settings": reviewer.settings(outcome, outcome.review["choice"] if outcome.review else {}),
-    }
+    tables = [reviewer.table(each, None) for each in (outcome.results, run.results().get("results", {}))]
+    settings = reviewer.settings(outcome, outcome.review["choice"] if outcome.review else {})
+    drawn = asdict(curve)
+    drawn["points"] = points(drawn.pop("x"), drawn.pop("y"), _POINTS)
+    return drawn | {"as_stored": tables[0] == tables[1], "settings": [*map(asdict, settings)]}

@@ -1,4 +1,4 @@
-"""Watches the rig between tests, and runs the tests that the console orders."""
+"""Gives manual control between tests, and runs the tests that the console orders."""
 
 import itertools
 import queue
@@ -17,9 +17,9 @@ from bench.engine.operator import Answer, Prompt
 from bench.errors import explain
 from bench.runner import run_test
 from bench.simulator import SIM, open_rig
-from bench.tui.backend.desk import Desk
 from bench.tui.backend.jog_key import JogKey
-from bench.tui.backend.watch import Watch
+from bench.tui.backend.manual import ManualControl
+from bench.tui.backend.queries import Queries
 
 Send = Callable[[Mapping[str, Any]], None]
 RETRY_S = 2.0
@@ -78,9 +78,9 @@ class Service:
 
     def __init__(self, rig: str, store: Path, recipes: Sequence[str], send: Send) -> None:
         self._send, self._rigs = send, Rigs(rig)
-        self._desk = Desk(rig, store, recipes, send)
+        self._queries = Queries(rig, store, recipes, send)
         self._key, self._numbers = JogKey(), itertools.count(1)
-        self._watch = Watch(send, self._key)
+        self._manual = ManualControl(send, self._key)
         self._test: Test | None = None
         self._choice: tuple[str, str | None] | None = None
         self._woken = threading.Event()
@@ -106,9 +106,9 @@ class Service:
             case "jog":
                 self._key.press((order["sense"], order["speed"]))
             case "tare":
-                self._watch.tare_wanted = True
+                self._manual.tare_wanted = True
             case "ask":
-                self._desk.take(order)
+                self._queries.take(order)
 
     def close(self) -> None:
         self._closing = True
@@ -116,12 +116,12 @@ class Service:
         self._wake()
 
     def serve(self) -> None:
-        self._desk.start()
+        self._queries.start()
         with closing(self._rigs):
             while True:
                 # Both come before the orders are looked at, so that none is missed.
                 self._woken.clear()
-                self._watch = Watch(self._send, self._key)
+                self._manual = ManualControl(self._send, self._key)
                 if self._closing:
                     return
                 if self._test:
@@ -135,10 +135,10 @@ class Service:
     def _stop(self, reason: str) -> None:
         if test := self._test:
             test.latch.trip("aborted", reason)
-        self._watch.latch.trip("completed")
+        self._manual.latch.trip("completed")
 
     def _wake(self) -> None:
-        self._watch.latch.trip("completed")
+        self._manual.latch.trip("completed")
         self._woken.set()
 
     def _observe(self, message: Mapping[str, Any]) -> None:
@@ -147,33 +147,33 @@ class Service:
     def _open(self) -> Rig:
         assert self._choice is not None
         name, specimen = self._choice
-        rig = self._desk.rig = self._rigs.open(name, specimen)
+        rig = self._queries.rig = self._rigs.open(name, specimen)
         stand = rig.stand(name)
         about = {"name": rig.name, "simulated": rig.simulated, "by_hand": stand.by_hand}
         self._send({"kind": "rig", **about, "devices": list(stand.devices)})
         return rig
 
     def _idle(self) -> str:
-        """What ended the watch, unless an order did."""
+        """What ended the manual control, unless an order did."""
         try:
             rig = self._open()
             assert self._choice is not None
-            reason = self._watch.run(rig, rig.stand(self._choice[0]), self._observe).reason
+            reason = self._manual.run(rig, rig.stand(self._choice[0]), self._observe).reason
         except Exception as error:
             return explain(error)
-        self._closing = self._closing or self._watch.latch.signal is not None
+        self._closing = self._closing or self._manual.latch.signal is not None
         return reason
 
     def _run(self, test: Test) -> None:
         ending: dict[str, Any]
-        with self._desk.busy:
+        with self._queries.busy:
             try:
-                with self._desk.admit(test.form, self._open()) as job:
+                with self._queries.admit(test.form, self._open()) as job:
                     if test.latch.stop:
                         raise InputError("Stopped before the test began.")
                     summary = run_test(job, test, self._observe, test.latch)
                 self._closing = self._closing or test.latch.signal is not None
-                ending = {"kind": "result", "view": self._desk.view(summary)}
+                ending = {"kind": "result", "view": self._queries.view(summary)}
             except Exception as error:
                 ending = {"kind": "refused", "text": explain(error)}
         self._test = None

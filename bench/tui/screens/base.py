@@ -15,6 +15,7 @@ from textual.worker import Worker
 
 from analysis.errors import InputError
 from bench.tui.keyboard import Typed, now_s
+from bench.tui.link import Json
 from bench.tui.state import State
 from bench.tui.widgets.fields import Choice, key_button
 from bench.tui.widgets.status import StatusBar
@@ -139,7 +140,10 @@ class Page(Screen[Any]):
             self._awaited = [each for each in self._awaited if not each.is_finished] + [worker] * hold_keys
 
     def complain(self, text: str) -> None:
-        self.notify(literal(text).plain, severity="error", markup=False, timeout=10)
+        self.console_app.toast(text, "error")
+
+    def text_of(self, field: str) -> str:
+        return self.query_one(f"#{field}", Input).value.strip()
 
 
 class Dialog(Page, ModalScreen[Any]):
@@ -168,3 +172,44 @@ class Dialog(Page, ModalScreen[Any]):
 
     def complain(self, text: str) -> None:
         self.say("bad", text)
+
+
+class RunDialog(Dialog):
+    """Changes a stored run, and is dismissed with its new view. Enter does not save, but goes on."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("f2", "save", "Save")]
+
+    def __init__(self, view: Json) -> None:
+        super().__init__()
+        self.view, self._saving = view, False
+
+    def buttons(self) -> ComposeResult:
+        yield key_button("F2", "Save", "save", "go")
+
+    def action_save(self) -> None:
+        if not self._saving:
+            self.attempt(self.save, hold_keys=True)
+
+    def action_close(self, result: object = None) -> None:
+        """Not in mid-save, or the page beneath would go on showing the earlier verdict."""
+        if not self._saving:
+            super().action_close(result)
+
+    async def save(self) -> None:
+        raise NotImplementedError
+
+    def require(self, field: str, what: str) -> str:
+        if not (text := self.text_of(field)):
+            self.set_focus(self.query_one(f"#{field}"))
+            raise InputError(f"Give {what}.")
+        return text
+
+    async def change_run(self, task: str, what: str, /, **about: Any) -> None:
+        link, self._saving = self.console_app.link, True
+        self.say("", f"Saving the {what} and the report")
+        try:
+            await link.work(task, self.view["path"], **about)
+            view = await link.ask("run", path=self.view["path"])
+        finally:
+            self._saving = False
+        self.action_close(view)

@@ -72,7 +72,8 @@ class Compare(Dialog):
 
     def action_report(self) -> None:
         async def show() -> None:
-            self.console_app.show_file(self._report or await self._compare())
+            self.console_app.open_file(report := self._report or await self._compare())
+            self.console_app.toast(str(report), "information", "The report is in", 15)
 
         if self._groups:
             self.attempt(show)
@@ -82,13 +83,8 @@ class Compare(Dialog):
         by, *chosen = (choice.value for choice in self.query(Choice))
         names, app = list(dict.fromkeys(chosen)), self.console_app
         report = app.link.store / "comparisons" / f"{'-vs-'.join(map(slug, names))}.html"
-        options = [
-            f"--by={by}",
-            f"--report={report}",
-            *[f"--protocol={self._protocol}"] * bool(self._protocol),
-        ]
         self.say("", "Comparing")
-        result = await app.in_store("compare", *options, "--", *names)
+        result = await app.link.work("compare", *names, by=by, protocol=self._protocol, report=report)
         self.say("", "")
         self.query_one("#conclusion", Line).show(_finding(result))
         self._report = report

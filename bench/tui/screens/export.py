@@ -21,7 +21,6 @@ FORMATS = {
     "Parquet": "parquet",
     "Universal File Format (signals only)": "uff",
 }
-_FLAGS = {("simulated", True): "--simulated", ("simulated", False): "--real", ("valid", False): "--invalid"}
 
 
 class Export(Dialog):
@@ -33,12 +32,11 @@ class Export(Dialog):
     def __init__(self, which: Json, count: int, chosen: Json) -> None:
         """`which` is the history's filter, and `chosen` the run under its cursor."""
         super().__init__()
-        listed = [_option(key, value) for key, value in which.items()] + ["--"]
         runs = f"the {count} runs" if count > 1 else "the run"
-        self._ways = {
-            f"One table of results, of {runs} listed": ["--summary", *listed],
-            f"The signals of {chosen['sample']}": ["--", chosen["path"]],
-            f"The signals of {runs} listed, a file each": listed,
+        self._ways: dict[str, tuple[list[str], Json]] = {
+            f"One table of results, of {runs} listed": ([], which | {"summary": True}),
+            f"The signals of {chosen['sample']}": ([chosen["path"]], {}),
+            f"The signals of {runs} listed, a file each": ([], which),
         }
 
     def content(self) -> ComposeResult:
@@ -57,8 +55,10 @@ class Export(Dialog):
         what, form = (choice.value for choice in self.query(Choice))
         folder = Path(os.path.expanduser(self.query_one(Input).value.strip().strip('"'))).absolute()  # noqa: PTH111
         self.say("", "Exporting")
-        options = (f"--format={FORMATS[form]}", f"--out={folder}", "--keep-existing", *self._ways[what])
-        result = await self.console_app.in_store("runs", "export", *options)
+        runs, options = self._ways[what]
+        result = await self.console_app.link.work(
+            "export", *runs, format=FORMATS[form], output=folder, keep_existing=True, **options
+        )
         files, failed = result["files"], result["failed"]
         said = f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files to {folder}"
         more = [
@@ -66,10 +66,3 @@ class Export(Dialog):
             *result["warnings"][:2],
         ]
         self.say("warn" if more else "ok", " ".join([f"{said}.", *more]))
-
-
-def _option(key: str, value: object) -> str:
-    """Of `rigbench runs export`, for a field of the store's `Filter`."""
-    return (
-        _FLAGS[key, value] if isinstance(value, bool) else f"--{'search' if key == 'text' else key}={value}"
-    )

@@ -10,7 +10,7 @@ _TEXT = """\
          It is no substitute for the wired emergency stop.
 
 [b]Tab ↑ ↓[/]  Go from field to field. [b]← →[/] change a ◂ choice ▸.
-[b]F2[/]       Start a test; so does Enter or a scan in the sample's field.
+[b]F2[/]       Start a test; so does Enter or a scan in the specimen's field.
 [b]F5[/]       Confirm that the machine may move. [b]F6[/] says no.
 [b]F3[/]       Jog and tare, to fit or unload a specimen.
 [b]F4[/]       History: search, open, compare and export runs.

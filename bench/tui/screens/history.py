@@ -1,7 +1,6 @@
 """The stored runs."""
 
 import asyncio
-from datetime import datetime
 from typing import ClassVar
 
 from rich.text import Text
@@ -21,18 +20,18 @@ from bench.tui.screens.result import Result
 from bench.tui.widgets.fields import Choice, Entry
 from bench.tui.widgets.text import Line
 from bench.tui.wording import outcome
+from protocols.formatting import local_time
 
 OUTCOMES: dict[str, Json] = {
     "any outcome": {},
     **{word: {"verdict": word} for word in ("pass", "fail", "inconclusive")},
-    "stopped": {"status": "aborted"},
-    **{word: {"status": word} for word in ("fault", "interrupted")},
+    **{word: {"status": word} for word in ("aborted", "fault", "interrupted")},
     "invalid": {"valid": False},
 }
 ORIGINS: dict[str, Json] = {"real or not": {}, "real": {"simulated": False}, "simulated": {"simulated": True}}
 ANY_TEST = "any test"
-_COLUMNS = ("Started", "Sample", "Outcome", "Result", "Group, lot", "Recipe")
-_STYLES = {"PASS": "bold green", "FAIL": "bold red", "DONE": "bold"}
+_COLUMNS = ("Started", "Specimen", "Outcome", "Result", "Group, lot", "Recipe")
+_STYLES = {"PASS": "bold green", "FAIL": "bold red", "COMPLETED": "bold"}
 
 
 class History(Page):
@@ -126,23 +125,16 @@ class History(Page):
         self.attempt(export, "open", hold_keys=True)
 
 
-def _local(started: str) -> str:
-    try:
-        return f"{datetime.fromisoformat(started).astimezone():%Y-%m-%d %H:%M}"
-    except (OSError, OverflowError, ValueError):
-        return started
-
-
 def _cells(run: Json) -> list[Text]:
-    def cell(text: str | None, most: int, style: str = "") -> Text:
+    def cell(text: str | None, width: int, style: str = "") -> Text:
         made = Text(printable(" ".join((text or "").split())), style)
-        made.truncate(most, overflow="ellipsis")
+        made.truncate(width, overflow="ellipsis")
         return made
 
     word = outcome(run)
     mark = Text(f" {run['mark']}" if run["mark"] else "", "bold yellow")
     return [
-        cell(_local(run["started"]), 16),
+        cell(local_time(run["started"])[:16], 16),
         cell(run["sample"], 24),
         cell("~" * run["simulated"] + word, 13, _STYLES.get(word, "bold yellow")) + mark,
         cell(run["result"], 22),

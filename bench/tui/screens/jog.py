@@ -30,7 +30,7 @@ class Jog(Dialog):
     heading = "Jog and tare"
 
     def content(self) -> ComposeResult:
-        yield Readings(most_large=2)
+        yield Readings(max_large=2)
         yield Static("The arrows MOVE the machine. A jog ends by itself when you let go.", classes="aside")
 
     def buttons(self) -> ComposeResult:

@@ -15,16 +15,16 @@ from bench.tui.widgets.text import literal
 
 _PLANS = {
     "a sample, by AQL and LQ": ("aql", "lq"),
-    "a sample with no failure, by LQ": ("lq", "zero-acceptance"),
-    "every piece, by AQL": ("aql", "every-piece"),
-    "an agreed sample, by n and c": ("sample-size", "accept"),
+    "a sample with no failure, by LQ": ("lq", "zero_acceptance"),
+    "every piece, by AQL": ("aql", "every_piece"),
+    "an agreed sample, by n and c": ("sample_size", "accept"),
 }
-"""The options of `rigbench lot new` that each takes."""
-_FIGURES = ("aql", "lq", "sample-size", "accept")
+"""The arguments of `bench.new_lot` that each takes."""
+_FIGURES = ("aql", "lq", "sample_size", "accept")
 
 
 class NewLot(Dialog):
-    """Dismissed with the lot, as `lot new --json` gives it."""
+    """Dismissed with the lot, as `bench.new_lot` gives it."""
 
     AUTO_FOCUS = "#name"
     BINDINGS: ClassVar[list[BindingType]] = [Binding("f2", "create", "Open the lot")]
@@ -41,9 +41,9 @@ class NewLot(Dialog):
         yield Row("Delivery note", Entry("delivery"))
         yield Row("Pieces", Entry("size"))
         yield Row("Inspect", Choice(list(_PLANS), id="plan"))
-        yield Row("Accept at (AQL)", Entry("aql", "1"), "% bad")
-        yield Row("Reject at (LQ)", Entry("lq", "5"), "% bad")
-        yield Row("Sample size (n)", Entry("sample-size"))
+        yield Row("Accept at (AQL)", Entry("aql", "1"), "%")
+        yield Row("Reject at (LQ)", Entry("lq", "5"), "%")
+        yield Row("Sample size (n)", Entry("sample_size"))
         yield Row("May fail (c)", Entry("accept", "0"))
         about = f"The lot takes {self._recipe} with the settings as they are on the first page."
         yield Static(literal(f"{about} Its criteria and its plan cannot be changed later."), classes="aside")
@@ -68,14 +68,16 @@ class NewLot(Dialog):
         self.attempt(self._create, hold_keys=True)
 
     async def _create(self) -> None:
-        typed = {field.id: field.value.strip() for field in self.query(Input)}
+        typed = {str(field.id): field.value.strip() for field in self.query(Input)}
         if not (typed["name"] and typed["supplier"] and typed["size"].isdecimal() and int(typed["size"])):
             raise InputError("A lot needs a name, a supplier and a whole number of pieces.")
         if "accept" in self._plan and not all(typed[name].isdecimal() for name in self._plan):
             raise InputError("Give the sample size and the failures allowed as whole numbers.")
-        names = ("supplier", "delivery", "size", *self._plan)
-        options = [f"--{name}={typed[name]}" if name in typed else f"--{name}" for name in names]
+        given: Json = {name: typed.get(name, True) for name in ("supplier", "delivery", "size", *self._plan)}
+        given |= {name: int(typed[name]) for name in ("size", "sample_size", "accept") if name in given}
         self.say("", "Working out the plan")
-        options += await self.console_app.link.ask("lot_options", form=self._form)
-        lot = await self.console_app.in_store("lot", "new", *options, "--", typed["name"])
-        self.action_close({**lot, "lot": typed["name"]})
+        link = self.console_app.link
+        recipe = await link.ask("lot_recipe", form=self._form)
+        self.action_close(
+            await link.work("new_lot", typed["name"], **given, **recipe) | {"lot": typed["name"]}
+        )

@@ -1,6 +1,5 @@
 """A run's verdict: after its test, or from the history."""
 
-from collections.abc import Awaitable
 from pathlib import Path
 from typing import ClassVar
 
@@ -18,7 +17,7 @@ from analysis.errors import InputError
 from bench.store.reviews import automatic_text, review_text
 from bench.text import printable
 from bench.tui.link import Json
-from bench.tui.screens.base import Dialog, Page
+from bench.tui.screens.base import Page, RunDialog
 from bench.tui.screens.review import Review
 from bench.tui.state import State
 from bench.tui.widgets.curve import EventPlot
@@ -26,28 +25,13 @@ from bench.tui.widgets.fields import Choice, Entry, Row, key_button
 from bench.tui.widgets.text import Banner, Line, lines, literal, marked
 from bench.tui.wording import advice, ending, lot_details, lot_line, outcome
 
-FRACTURES = (
-    "not stated",
-    "teeth sheared",
-    "hub split",
-    "flat shear",
-    "helical (brittle)",
-    "slipped in the grip",
-)
-_ROOMY = 28
+_NOT_STATED = "not stated"
+_ROOMY_ROWS = 28
 
 
 class Result(Page):
-    """Dismissed with the ID of the sample to test at once, or with None."""
+    """Dismissed with the ID of the specimen to test at once, or with None."""
 
-    DEFAULT_CSS = """
-    Result {
-        #middle { height: 1fr; }
-        #figure { width: 1fr; padding-right: 1; }
-        #figure Button { position: absolute; }
-        #figure EventPlot > Line { margin-left: 13; }
-    }
-    """
     AUTO_FOCUS = "#next"
     submits = ("next",)
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -85,7 +69,7 @@ class Result(Page):
         yield Line("report", fluid=True)
         if self._fresh:
             with Horizontal(id="onward"):
-                yield Label("Next sample")
+                yield Label("Next specimen")
                 yield Entry("next", self.view["next_sample"])
                 yield key_button("Enter", "Start", "next", "go")
 
@@ -113,11 +97,7 @@ class Result(Page):
     @on(Resize)
     def _fit(self) -> None:
         """On a small screen the banner gives its margins to the curve."""
-        tight, styles = (
-            self.view.get("curve") and self.app.size.height < _ROOMY,
-            self.query_one(Banner).styles,
-        )
-        styles.height, styles.padding = (5, 0) if tight else (7, (1, 0))
+        self.set_class(bool(self.view.get("curve")) and self.app.size.height < _ROOMY_ROWS, "tight")
 
     def follow(self, state: State) -> None:
         super().follow(state)
@@ -146,30 +126,19 @@ class Result(Page):
         self.app.push_screen(Review(self.view), lambda view: self._show(view) if view else None)
 
     def action_report(self) -> None:
-        async def write() -> None:
-            path = Path(self.view["path"], "report.html")
-            if self.view.get("damage") or not path.exists():
-                path = await self._written(
-                    self.console_app.link.command("report", "--json", "--", self.view["path"])
-                )
-            self._open(path)
-
-        self.attempt(write, "report")
+        report = Path(self.view["path"], "report.html")
+        if self.view.get("damage") or not report.exists():
+            self.attempt(lambda: self._write_report(run=self.view["path"]), "report")
+        else:
+            self._open(report)
 
     def action_lot_report(self) -> None:
-        async def write() -> None:
-            self._open(
-                await self._written(
-                    self.console_app.in_store("lot", "report", "--", self.view["tally"]["name"])
-                )
-            )
+        self.attempt(lambda: self._write_report(lot=self.view["tally"]["name"]), "report")
 
-        self.attempt(write, "report")
-
-    async def _written(self, command: Awaitable[Json]) -> Path:
+    async def _write_report(self, **which: str) -> None:
         self._fill("report", marked("", "Writing the report"))
         try:
-            return Path((await command)["report"])
+            self._open(Path((await self.console_app.link.work("report", **which))["report"]))
         except InputError:
             self._fill("report", Content())
             raise
@@ -186,64 +155,33 @@ def _table(rows: list[tuple[str, str]]) -> Table:
     return table
 
 
-class Note(Dialog):
-    """Dismissed with the run's new view. Enter does not save: the test's validity is yet to be chosen."""
-
+class Note(RunDialog):
     AUTO_FOCUS = "#note"
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("f2", "save", "Save")]
     heading = "Note on this run"
-
-    def __init__(self, view: Json) -> None:
-        super().__init__()
-        self._view, self._saving = view, False
 
     def content(self) -> ComposeResult:
         yield Row("Note", Entry("note", placeholder="what you saw, or why the test is invalid"))
-        if self._view["protocol"] == "torsion":
-            yield Row("Fracture", Choice(FRACTURES, id="fracture"))
-        yield Row(
-            "The test is",
-            Choice(("valid", "invalid"), "valid" if self._view["valid"] else "invalid", "valid"),
-        )
-        yield Row("Your name", Entry("by", self.console_app.operator or ""))
+        for label, findings in self.view.get("note_choices", {}).items():
+            yield Row(label, Choice([_NOT_STATED, *findings])).add_class("finding")
+        validity = Choice(("valid", "invalid"), "valid" if self.view["valid"] else "invalid", "valid")
+        yield Row("The test is", validity)
+        yield Row("Your name", Entry("by", self.console_app.operator))
         yield Static(
             "An invalid test keeps its data, but counts in no lot or comparison. Your name and the reason go "
             "on record, and into the lot's report.",
             classes="aside",
         )
 
-    def buttons(self) -> ComposeResult:
-        yield key_button("F2", "Save", "save", "go")
-
-    def action_save(self) -> None:
-        if not self._saving:
-            self.attempt(self._save, hold_keys=True)
-
-    def action_close(self, result: object = None) -> None:
-        """Not in mid-save, or the page beneath would go on showing the verdict of an invalid test."""
-        if not self._saving:
-            super().action_close(result)
-
-    async def _save(self) -> None:
-        kinds = [each.value for each in self.query("#fracture").results(Choice) if each.value != FRACTURES[0]]
-        parts = [*(f"Fracture: {kind}." for kind in kinds), self.query_one("#note", Input).value.strip()]
+    async def save(self) -> None:
+        rows = (row for row in self.query(".finding").results(Row) if row.field.value != _NOT_STATED)
+        parts = [*(f"{row.label}: {row.field.value}." for row in rows), self.text_of("note")]
         note, valid = " ".join(parts).strip(), self.query_one("#valid", Choice).value == "valid"
-        if not note and valid == self._view["valid"]:
+        if not note and valid == self.view["valid"]:
             self.action_close()
             return
-        app, path = self.console_app, self._view["path"]
-        change = [] if valid == self._view["valid"] else ["--valid" if valid else "--invalid"]
-        name = self.query_one("#by", Input).value.strip()
-        for field, given, what in (("#note", note, "the reason as a note"), ("#by", name, "your name")):
-            if change and not given:
-                self.set_focus(self.query_one(field))
-                raise InputError(f"Give {what}, to mark the test {'valid' if valid else 'invalid'}.")
-        by = [f"--operator={name}"] if name else []
-        self._saving = True
-        self.say("", "Saving the note and the report")
-        try:
-            await app.in_store("runs", "amend", f"--note={note}", *change, *by, "--", path)
-            view = await app.link.ask("run", path=path)
-        finally:
-            self._saving = False
-        self.action_close(view)
+        changed, why = valid != self.view["valid"], f"to mark the test {'valid' if valid else 'invalid'}"
+        if changed:
+            note = note or self.require("note", f"the reason as a note, {why}")
+            self.require("by", f"your name, {why}")
+        by = self.text_of("by") or None
+        await self.change_run("amend", "note", note=note, valid=valid if changed else None, by=by)

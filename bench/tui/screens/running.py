@@ -1,6 +1,8 @@
 """A test under way."""
 
+import asyncio
 import math
+from contextlib import suppress
 from typing import ClassVar
 
 from textual import on
@@ -14,6 +16,7 @@ from textual.widgets import Input
 from analysis import units
 from analysis.errors import InputError
 from bench.engine.operator import Answer, Prompt
+from bench.tui.drawable import drawable
 from bench.tui.keyboard import GO_KEY, Typed, now_s
 from bench.tui.link import Json
 from bench.tui.screens.base import Page
@@ -24,9 +27,11 @@ from bench.tui.widgets.readings import Readings
 from bench.tui.widgets.text import Line, lines, literal, marked
 from bench.tui.wording import lot_line
 
+CHARTS_S = 0.2
+"""For each chart, between two updates."""
 BURST_S = 0.05
 """The go key counts after this wait: a held one arrives in a burst after a stalled connection."""
-AHEAD_S = 2.0
+TYPE_AHEAD_S = 2.0
 """Text that was typed this shortly before a question for a number is the start of its answer."""
 _IGNORED = "F5 ignored. Let go, wait 2 s, press again."
 _KINDS = {
@@ -43,7 +48,7 @@ _TITLES = {"confirm": "The machine will move", "offer": "The machine will move",
 
 
 class Running(Page):
-    """Leave to move takes a function key, which no barcode scanner sends."""
+    """Confirming motion takes a function key, which no barcode scanner sends."""
 
     AUTO_FOCUS = ""
     submits = ("number",)
@@ -60,12 +65,13 @@ class Running(Page):
     def __init__(self, form: Json, recipe: str, checked: Json) -> None:
         super().__init__()
         self._sample, self._recipe, self._lot = form["labels"]["sample"].strip(), recipe, checked["lot"]
-        self._required_nm: float | None = checked.get("required_nm")
+        self._chart_code: Json | None = checked.get("charts")
+        """The protocol and the recipe's values, if it has charts of its own."""
         self._warnings = [text for state, text in checked["checks"] if state == "warn"]
         self._asked: Json | None = None
         self._unattended = bool(form.get("unattended"))
         self._answered = 0
-        self._ahead: list[Key] = []
+        self._typed_ahead: list[Key] = []
         """Typed while no question is open."""
 
     def body(self) -> ComposeResult:
@@ -74,6 +80,7 @@ class Running(Page):
             yield Line("unattended", fluid=True)
             yield Line("clock")
         yield Line("step")
+        yield Line("chart_error", fluid=True)
         with Horizontal(id="columns"):
             yield Readings()
             yield Plots()
@@ -98,6 +105,27 @@ class Running(Page):
         lot = self.query_one("#lot", Line)
         lot.display = bool(self._lot)
         lot.show(lot_line(self._lot) if self._lot else "")
+        self.attempt(self._keep_charts)
+
+    async def _keep_charts(self) -> None:
+        """One request at a time, so slow chart code only makes its own charts late."""
+        app, plots, version = self.console_app, self.query_one(Plots), -1
+        traces, failed = app.state.traces, self.query_one("#chart_error", Line)
+        if self._chart_code:
+            with suppress(OSError):  # The first request fails, and says so.
+                app.link.plotter.open()
+        while True:
+            if version != (version := traces.version):
+                live, charts, error = traces.live(), None, ""
+                try:
+                    if self._chart_code:
+                        charts = await app.link.plotter.ask("charts", live=live, **self._chart_code)
+                except InputError as failure:
+                    error = f"The protocol's charts failed or took too long. {failure}"
+                plots.charts = drawable(live.time_histories()) if charts is None else charts
+                failed.show(marked("warn", error))
+                failed.display = bool(error)
+            await asyncio.sleep(CHARTS_S * max(len(plots.charts), 1))
 
     def follow(self, state: State) -> None:
         super().follow(state)
@@ -106,7 +134,7 @@ class Running(Page):
         self.query_one(Readings).follow(state)
         plots = self.query_one(Plots)
         hidden = plots.hidden
-        plots.follow(state.curves, self._required_nm)
+        plots.follow()
         asked = state.prompt if state.prompt and state.prompt["number"] != self._answered else None
         if asked is not self._asked:
             self._pose(asked, state)
@@ -145,9 +173,9 @@ class Running(Page):
                 number.value = ""
                 self._typed()
                 self.set_focus(number)
-                if self._ahead and now_s() - self._ahead[-1].time < AHEAD_S:
-                    self.console_app.type_ahead.replay(self._ahead)
-            self._ahead = []
+                if self._typed_ahead and now_s() - self._typed_ahead[-1].time < TYPE_AHEAD_S:
+                    self.console_app.type_ahead.replay(self._typed_ahead)
+            self._typed_ahead = []
         self.refresh_bindings()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -162,18 +190,18 @@ class Running(Page):
             self._pose(None, self.console_app.state)
 
     def intercept(self, event: Typed) -> bool:
-        """Text that is typed between two questions is kept, for a number or as the next sample's ID."""
+        """Text that is typed between two questions is kept, for a number or as the next specimen's ID."""
         prompt = self.prompt
         if isinstance(event, Paste):
             if prompt is None:
-                self._ahead = [Key(character, character) for character in event.text.partition("\n")[0]]
+                self._typed_ahead = [Key(character, character) for character in event.text.partition("\n")[0]]
             return prompt is None
         if event.key == GO_KEY:
             self._consider_go(event)
             return True
         if prompt is None and (event.is_printable or event.key in ("enter", "backspace")):
-            paused = self._ahead and event.time - self._ahead[-1].time > AHEAD_S
-            self._ahead = [event] if paused else [*self._ahead, event]
+            paused = self._typed_ahead and event.time - self._typed_ahead[-1].time > TYPE_AHEAD_S
+            self._typed_ahead = [event] if paused else [*self._typed_ahead, event]
             return True
         return False
 
@@ -182,9 +210,9 @@ class Running(Page):
         return event.key in _ANSWER_KEYS.get(kind or "", ())
 
     def scanned(self) -> list[Key]:
-        """The next sample's ID, if it came before the verdict did. Without its Enter, which would dismiss
+        """The next specimen's ID, if it came before the verdict did. Without its Enter, which would dismiss
         the verdict unseen. A repeated answer, such as yy, is no ID."""
-        keys = self._ahead[:]
+        keys = self._typed_ahead[:]
         ended = bool(keys) and keys[-1].key == "enter"
         while keys and keys[-1].key == "enter":
             keys.pop()

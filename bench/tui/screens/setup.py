@@ -33,7 +33,7 @@ _UNATTENDED = (
     "for long tests behind a closed guard."
 )
 LABELS = {
-    "sample": "Type or scan the sample's ID. Enter starts the test; nothing moves until you confirm.",
+    "sample": "Type or scan the specimen's ID. Enter starts the test; nothing moves until you confirm.",
     "group": "Runs of one group, such as prototype, can be compared with those of another.",
     "lot": "The delivery. A lot with a sampling plan (F7) is counted and decided as you go.",
     "operator": "Your name, for the record and the report.",
@@ -79,11 +79,13 @@ class Setup(Page):
                     panel.border_title = "Test"
                     yield Row("Recipe", Choice(id="recipe"), key="recipe")
                     for name, about in LABELS.items():
-                        yield Row(name.capitalize(), Entry(name), help=about, key=name)
+                        yield Row(
+                            name.replace("sample", "specimen").capitalize(), Entry(name), help=about, key=name
+                        )
                     switch = Choice(("no", "yes"), id="unattended")
                     yield Row("Unattended", switch, help=_UNATTENDED, key="unattended")
                     yield Row("Simulate", Choice(id="specimen"), key="specimen")
-                    about = "This piece has a verdict in the lot. With yes it is tested again, on record."
+                    about = "This specimen has a verdict in the lot. With yes it is tested again, on record."
                     yield Row("Retest", Choice(("no", "yes"), id="retest"), help=about, key="retest")
                     about = "Why the test may run although a calibration is overdue. It goes on record."
                     yield Row("Override", Entry("override"), help=about, key="override")
@@ -145,8 +147,7 @@ class Setup(Page):
         self._list(found["recipes"], source)
         if found["version"] != shown:
             label = self.query_one("#recipe", Choice).value
-            text = f"{label} has changed. The settings are now those of the file."
-            self.notify(literal(text).plain, severity="warning", markup=False, timeout=10)
+            self.console_app.toast(f"{label} has changed. The settings are now those of the file.")
             self._reload()
 
     def find_interrupted(self) -> None:
@@ -285,7 +286,7 @@ class Setup(Page):
 
     @on(Input.Changed, "#sample, #lot")
     def _end_retest(self) -> None:
-        """It was meant for one piece."""
+        """It was meant for one specimen."""
         self.query_one("#retest", Choice).offer(("no", "yes"))
 
     @on(Input.Changed)
@@ -342,7 +343,7 @@ class Setup(Page):
         self.app.bell()
         sample = self.query_one("#sample", Input).value
         why = "see the pre-flight checks" if sample == before else f"the lot's next free ID is {sample}"
-        self.notify(literal(f"Not started: {why}.").plain, severity="warning", markup=False, timeout=5)
+        self.console_app.toast(f"Not started: {why}.", seconds=5)
         if wrong := self.query(".wrong").nodes:
             wrong[0].query_one("Input, Choice").focus()
         else:

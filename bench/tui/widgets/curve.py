@@ -1,75 +1,46 @@
 """A stored run's curve, with its events numbered."""
 
 from textual.content import Content
-from textual_plot import PlotWidget
 
-from bench.tui.charts import Chart
 from bench.tui.link import Json
-from bench.tui.widgets.plots import Plot
+from bench.tui.widgets.plots import Plot, label_style
 from bench.tui.widgets.text import Line, literal
+from protocols.views import Axis, Chart, Colour, Labels, Lines, Series
 
-STYLES = {
-    "failure": "bold #ffffff on #d00000",
-    "other reading": "bold #000000 on #ffd75f",
-    "": "#000000 on #a0a0a0",
-    "chosen": "bold #000000 on #87ff87",
-}
-_MOST_MARKS = 20
-_FRAME = 9
-"""The columns that the axis and its labels take."""
+_COLOURS: dict[str, Colour] = {"failure": "red", "other reading": "orange", "": "grey", "chosen": "green"}
+_MAX_MARKS = 20
 
 
 class EventPlot(Plot):
-    DEFAULT_CSS = """
-    EventPlot {
-        height: 1fr;
-        & > Line { height: 1; text-wrap: nowrap; text-overflow: ellipsis; }
-        PlotWidget { height: 1fr; }
-        PlotWidget > .plot--axis { color: #606060; }
-        PlotWidget > .plot--tick { color: #a0a0a0; text-style: none; }
-    }
-    """
-
     def __init__(self, legend: bool = False) -> None:
         super().__init__()
         self._legend = legend
-        self._curve: Json | None = None
-        self._chosen: int | None = None
+        self._chart: Chart | None = None
 
-    def show(self, curve: Json | None, chosen: int | None = None) -> None:
-        self._curve, self._chosen = curve, chosen
+    def show(self, curve: Json | None, chosen: object = None) -> None:
+        if not curve:
+            return
+        # Later marks cover earlier ones, so the most important come last.
+        marks = sorted(curve["marks"], key=lambda mark: mark["number"] != chosen)[:_MAX_MARKS][::-1]
+        roles = ("chosen" if mark["number"] == chosen else mark["role"] for mark in marks)
+        numbers = [
+            Labels([(mark["x"], mark["y"], str(mark["number"]))], colour=_COLOURS[role])
+            for mark, role in zip(marks, roles, strict=True)
+        ]
+        limit = Lines(y=[curve["limit"]] if curve["limit"] else [])
+        self._chart = Chart("", Axis("", (0, None)), [Series(*curve["points"]), limit, *numbers])
+        self.query_one(Line).show(self._title(curve))
         self.on_resize()
 
     def on_resize(self) -> None:
-        if not (curve := self._curve) or self.size.width <= _FRAME:
-            return
-        self._drawn = None
-        # Later marks cover earlier ones, so the most important come last.
-        marks = sorted(curve["marks"], key=lambda mark: mark["number"] != self._chosen)[:_MOST_MARKS][::-1]
-        levels = [curve["limit"]] if curve["limit"] else []
-        chart = Chart(curve["y_title"], curve["x_title"], [curve["points"]], levels)
-        self.draw(chart)
-        plot, (left, right) = self.query_one(PlotWidget), self.across
-        column = (right - left) / (self.size.width - _FRAME)
-        for mark in marks:
-            digits, style = (
-                str(mark["number"]),
-                STYLES["chosen" if mark["number"] == self._chosen else mark["role"]],
-            )
-            first = min(max((mark["x"] - left) // column, 0), self.size.width - _FRAME - len(digits))
-            for place, digit in enumerate(digits):
-                plot.scatter([left + (first + place + 0.5) * column], [mark["y"]], digit, style)
+        if self._chart and self.size.width:
+            self.draw(self._chart)
 
-    def head(self, chart: Chart) -> None:
-        assert self._curve is not None
-        names = chart.title, chart.across
+    def _title(self, curve: Json) -> Content:
+        names = curve["y_title"], curve["x_title"]
         title = " / ".join(name if self._legend else name.rpartition(", ")[2] for name in names)
-        parts = [literal(title, "dim"), literal(" (new analysis)" * (not self._curve["as_stored"]))]
-        for mark in self._curve["marks"]:
-            if mark["role"] == "failure" or (mark["role"] and self._legend):
-                parts += [
-                    literal("  "),
-                    literal(mark["number"], STYLES[mark["role"]]),
-                    literal(f" {mark['role']}"),
-                ]
-        self.query_one(Line).show(Content.assemble(*parts))
+        parts: list[Content | str] = [literal(title, "dim"), " (new analysis)" * (not curve["as_stored"])]
+        for number, role in ((mark["number"], mark["role"]) for mark in curve["marks"]):
+            if role == "failure" or (role and self._legend):
+                parts += ["  ", literal(number, label_style(_COLOURS[role])), f" {role}"]
+        return Content.assemble(*parts)

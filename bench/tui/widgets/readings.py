@@ -18,7 +18,7 @@ _LARGE_ROWS = 5
 
 
 def channels(state: State) -> dict[str, Json]:
-    """The most telling first. A reading that is not of this moment has no value."""
+    """The most important first. A reading that is not of this moment has no value."""
     found = {name: c for name, c in state.live.get("channels", {}).items() if c["kind"] != "switch"}
     ordered = sorted(found.items(), key=lambda item: _rank(item[1]))
     return {name: c if state.fresh else {**c, "value": None} for name, c in ordered}
@@ -93,19 +93,19 @@ class Readout(Vertical):
 class Readings(Vertical):
     """As many in large figures as there is room for; the others in a list."""
 
-    def __init__(self, most_large: int = 5) -> None:
+    def __init__(self, max_large: int = 5) -> None:
         super().__init__()
-        self._most_large = most_large
+        self._max_large = max_large
 
     def compose(self) -> ComposeResult:
-        for _ in range(self._most_large):
+        for _ in range(self._max_large):
             yield Readout()
         yield Line()
 
     def follow(self, state: State) -> None:
         shown = channels(state)
         room = (self.size.height - len(shown)) // (_LARGE_ROWS - 1)
-        large = list(shown)[: max(min(room, self._most_large), 1)]
+        large = list(shown)[: max(min(room, self._max_large), 1)]
         for index, reading in enumerate(self.query_children(Readout)):
             reading.display = index < len(large)
             if reading.display:

@@ -222,10 +222,10 @@ class Console(Shift):
     def start(self, seed):
         self.begin(seed)
         self.messages, self._orders, self._attended, self._keyed_s = [], virtual.SimpleQueue(), False, 0.0
-        desk = SimpleNamespace(start=lambda: None, busy=nullcontext(), view=lambda summary: summary)
-        desk.admit = lambda form, rig: nullcontext(rig.name and form["steps"])
+        queries = SimpleNamespace(start=lambda: None, busy=nullcontext(), view=lambda summary: summary)
+        queries.admit = lambda form, rig: nullcontext(rig.name and form["steps"])
         for name, twin in {
-            "Desk": lambda rig, store, recipes, send: desk,
+            "Queries": lambda rig, store, recipes, send: queries,
             "load_rig": lambda path: self._connect(),
             "run_test": lambda steps, test, observer, latch: self.run(steps, test, observer, latch),
         }.items():

@@ -13,7 +13,9 @@ from bench.config.recipe import load_recipe
 from bench.text import plain
 from bench.tui.app import Console
 from bench.tui.backend import form as forms
+from bench.tui.drawable import drawable
 from bench.tui.widgets.fields import Row
+from protocols import catalogue
 
 
 def screen_text(app):
@@ -66,6 +68,7 @@ def work(link, shift, size=(80, 24)):
     try:
         asyncio.run(run())
     finally:
+        link.plotter.hang_up()
         link.hang_up()
         link.wait()
 
@@ -117,7 +120,20 @@ VIEW = {
     "result": "240.0 ± 1.2 N·m",
     "tally": {"name": "L7", "decision": "reject", "reason": "1 of 6 inspected, 1 failed, 0 allowed."},
     "next_sample": "A-002",
+    "stop_advice": catalogue.procedure("torsion").stop_advice,
+    "note_choices": catalogue.procedure("torsion").note_choices,
 }
+
+
+class InlinePlotter:
+    def open(self):
+        pass
+
+    hang_up = open
+
+    async def ask(self, what, protocol, values, live):
+        procedure = catalogue.procedure(protocol)
+        return drawable(procedure.live(live, procedure.recipe.model_validate(values)))
 
 
 class ScriptedLink:
@@ -125,7 +141,7 @@ class ScriptedLink:
 
     def __init__(self, store, interrupted=()):
         self.store, self.orders = store, []
-        self.commands, self.done, self.failure = [], asyncio.Event(), ""
+        self.tasks, self.done, self.failure = [], asyncio.Event(), ""
         shown = ("required_torque_nm", "speed_rpm", "direction", "proof.torque_nm")
         fields = [
             asdict(field) for field in forms.fields(load_recipe("insert-torsion")) if field.key in shown
@@ -137,7 +153,7 @@ class ScriptedLink:
         self.answers = {
             "opening": {**opening, "interrupted": list(interrupted)},
             "interrupted": [],
-            "lot_options": [],
+            "lot_recipe": {},
             "on_disk": {"recipes": [recipe], "version": "1"},
             "form": {**recipe, "fields": fields, "specimens": {}, "sample": "A-001"},
             "check": {"problems": {}, "read": {}, "checks": checks, "overdue": False, "lot": None},
@@ -145,7 +161,9 @@ class ScriptedLink:
             "groups": {"group": ["production", "prototype"]},
             "run": VIEW,
         }
-        self.answers["check"]["required_nm"] = 315.0
+        values = load_recipe("insert-torsion").values.model_dump(mode="json")
+        self.answers["check"] |= {"driven": True, "charts": {"protocol": "torsion", "values": values}}
+        self.plotter = InlinePlotter()
 
     def open(self, deliver):
         self.say = deliver
@@ -169,8 +187,8 @@ class ScriptedLink:
         self.orders.append({"do": do, **order})
         return True
 
-    async def command(self, *words):
-        self.commands.append(words)
+    async def work(self, task, *given, **about):
+        self.tasks.append(about)
         await self.done.wait()
         if self.failure:
             raise InputError(self.failure)
@@ -186,12 +204,12 @@ class ScriptedLink:
         pass
 
 
-class DeskLink(ScriptedLink):
-    """A real desk answers the questions."""
+class QueriesLink(ScriptedLink):
+    """A real queries answers the questions."""
 
-    def __init__(self, desk):
-        super().__init__(desk._store.path)
-        self._desk = desk
+    def __init__(self, queries):
+        super().__init__(queries._store.path)
+        self._queries = queries
 
     async def ask(self, what, **about):
-        return json.loads(json.dumps(plain(getattr(self._desk, what)(**about))))
+        return json.loads(json.dumps(plain(getattr(self._queries, what)(**about))))

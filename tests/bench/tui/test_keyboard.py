@@ -185,7 +185,7 @@ def test_every_jog_key_is_sent_unless_it_is_stale(link):
 async def end_a_test(operator, link):
     await start(operator, link)
     link.say({"kind": "result", "view": VIEW})
-    await operator.see("Next sample")
+    await operator.see("Next specimen")
 
 
 def test_a_scan_during_the_saving_of_a_note_starts_the_next_test_and_confirms_nothing(link):
@@ -195,7 +195,7 @@ def test_a_scan_during_the_saving_of_a_note_starts_the_next_test_and_confirms_no
         await operator.see("Fracture")
         await operator.press(*"burr", "f2", *"B-77", "enter", "f5")
         await operator.see("Saving")
-        assert "--note=burr" in link.commands[0]
+        assert link.tasks[0]["note"] == "burr"
         link.done.set()
         await operator.until(lambda: len(link.sent("test")) == 2)
         assert link.sent("test")[1]["form"]["labels"]["sample"] == "B-77"
@@ -218,8 +218,8 @@ def test_an_invalidation_needs_a_name_and_a_reason(link):
         await operator.press(*"loose grip", "f2")
         await operator.see("Give your name")
         await operator.press(*"Ann", "f2")
-        await operator.until(lambda: link.commands)
-        assert link.commands[0][2:5] == ("--note=loose grip", "--invalid", "--operator=Ann")
+        await operator.until(lambda: link.tasks)
+        assert link.tasks[0] == {"note": "loose grip", "valid": False, "by": "Ann"}
 
     work(link, shift)
 
@@ -230,7 +230,7 @@ def test_a_scan_during_the_saving_of_a_lot_waits_for_it_unless_that_fails(link):
         await operator.press("f7")
         await operator.see("Supplier")
         await operator.press(*"L7", "tab", *"Acme", "tab", "tab", *"20", "f2", *"B-1", "enter")
-        await operator.until(lambda: link.commands)
+        await operator.until(lambda: link.tasks)
         link.done.set()
         await operator.see("disk is full", "was not used")
         assert operator.app.screen.query_one("#size").value == "20"
@@ -255,6 +255,7 @@ def test_digits_between_two_questions_and_a_scan_before_the_verdict_are_kept(lin
         await operator.see("Torque at 4")
         await operator.press("0", "enter", *"SN-9", "enter")
         await operator.until(lambda: len(link.sent("answer")) == 2)
+        await operator.until(lambda: not operator.app.type_ahead._waiting)  # Else S or N would be refused.
         link.prompt(3, "yes_no", "Did it break?", "broke")
         await operator.see("Did it break?")
         await operator.press("y", *"B-5", "enter")
@@ -262,7 +263,7 @@ def test_digits_between_two_questions_and_a_scan_before_the_verdict_are_kept(lin
         assert [order["value"] for order in link.sent("answer")] == [4, 120, True]
         link.say(live())
         link.say({"kind": "result", "view": VIEW})
-        await operator.see("Next sample  B-5")
+        await operator.see("Next specimen  B-5")
         assert "FAIL" in screen_text(operator.app)
         assert len(link.sent("test")) == 1
 

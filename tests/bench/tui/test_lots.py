@@ -2,16 +2,16 @@
 
 import pytest
 
-from bench.cli.main import main
+import bench
 from bench.config.recipe import load_recipe
 from bench.config.rig import load_rig
 from bench.engine.operator import Unattended
 from bench.lots import lot as lots
 from bench.lots.admission import TakenError
 from bench.runner import run_test
-from bench.tui.backend.desk import Desk
+from bench.tui.backend.queries import Queries
 from bench.tui.screens import setup
-from tests.bench.tui.helpers import VIEW, DeskLink, start, work
+from tests.bench.tui.helpers import VIEW, QueriesLink, start, work
 from tests.rigs import write_rig
 
 EDITED = {"required_torque_nm": "100"}
@@ -19,9 +19,9 @@ EDITED = {"required_torque_nm": "100"}
 
 def station(folder):
     path = write_rig(folder / "rig.toml", {"by_hand": True, "limits": {"torque": "500 N*m"}})
-    desk = Desk(str(path), folder / "runs", [], print)
-    desk.rig = load_rig(path)
-    return desk
+    queries = Queries(str(path), folder / "runs", [], print)
+    queries.rig = load_rig(path)
+    return queries
 
 
 def form(sample="L7-001", typed=EDITED, source="insert-torsion", **more):
@@ -30,8 +30,8 @@ def form(sample="L7-001", typed=EDITED, source="insert-torsion", **more):
 
 
 def open_lot(folder, **about):
-    options = ["--supplier=Acme", "--size=50", "-n5", "-c1", f"--store={folder / 'runs'}"]
-    assert main(["lot", "new", *options, *station(folder).lot_options(form(**about)), "L7"]) == 0
+    recipe = station(folder).lot_recipe(form(**about))
+    bench.new_lot("L7", supplier="Acme", size=50, sample_size=5, accept=1, store=folder / "runs", **recipe)
     return lots.load(folder / "runs", "L7")
 
 
@@ -41,20 +41,20 @@ def bad(found):
 
 def test_a_lot_takes_the_form_and_refuses_other_criteria(tmp_path):
     open_lot(tmp_path)
-    desk = station(tmp_path)
-    assert not bad(found := desk.check(form()))
+    queries = station(tmp_path)
+    assert not bad(found := queries.check(form()))
     assert any("100" in text for _, text in found["lot"]["requirements"])
-    assert "own criteria" in bad(desk.check(form(typed={})))
+    assert "own criteria" in bad(queries.check(form(typed={})))
 
 
 def test_tables_and_emptied_fields_reach_the_lot_and_come_back(tmp_path):
     typed = {"steps[1].speed_rpm": "", "steps[1].load_nm": "", "steps[2].speed_rpm": "1500,5"}
-    lot, desk = open_lot(tmp_path, source="gear-pair", typed=typed), station(tmp_path)
+    lot, queries = open_lot(tmp_path, source="gear-pair", typed=typed), station(tmp_path)
     values = load_recipe(lot.recipe, lot.settings).values
     assert values.steps[0].speed_rpm == 1500.5
     assert len(values.steps) == len(load_recipe("gear-pair").values.steps) - 1
-    again = {field["key"]: field["text"] for field in desk.form(lot.recipe, lot.settings)["fields"]}
-    assert desk.job(form(source="gear-pair", typed=again), desk.rig).recipe.values == values
+    again = {field["key"]: field["text"] for field in queries.form(lot.recipe, lot.settings)["fields"]}
+    assert queries.job(form(source="gear-pair", typed=again), queries.rig).recipe.values == values
 
 
 def test_two_stations_never_get_one_id_and_a_retest_is_deliberate(tmp_path):
@@ -75,10 +75,10 @@ def test_two_stations_never_get_one_id_and_a_retest_is_deliberate(tmp_path):
         assert job.labels["retest_of"] == summary["run_id"]
 
 
-def broken_at(desk, sample, torque_nm):
+def broken_at(queries, sample, torque_nm):
     answers = {"angle_1": "2", "torque_1": "20", "angle_2": "4", "torque_2": "40"}
     answers |= {"angle_3": "6", "torque_3": str(torque_nm), "angle_4": "8", "torque_4": "5"}
-    with desk.admit(form(sample, typed={}), desk.rig) as job:
+    with queries.admit(form(sample, typed={}), queries.rig) as job:
         run_test(job, Unattended(answers))
 
 
@@ -86,8 +86,8 @@ def test_the_console_opens_with_the_lot_of_the_id_that_it_suggests(tmp_path, pat
     monkeypatch.setattr(setup, "TYPING_S", 0.01)
     monkeypatch.setattr("bench.conclude._write", lambda *_: [])
     open_lot(tmp_path, typed={})
-    broken_at(desk := station(tmp_path), "L7-001", 60)
-    link = DeskLink(desk)
+    broken_at(queries := station(tmp_path), "L7-001", 60)
+    link = QueriesLink(queries)
 
     async def shift(operator):
         await operator.see("Lot L7  OPEN", "L7-002")
@@ -102,11 +102,11 @@ def test_the_console_opens_with_the_lot_of_the_id_that_it_suggests(tmp_path, pat
 
     work(link, shift)
     mistyped = form(typed={}) | {"labels": {"sample": "L7-002", "lot": "L8"}}
-    assert "next piece of the lot L7" in bad(desk.check(mistyped))
+    assert "next piece of the lot L7" in bad(queries.check(mistyped))
     mistyped["labels"]["sample"] = "A-1"
-    assert any("No lot L8" in text for state, text in desk.check(mistyped)["checks"] if state == "warn")
-    broken_at(desk, "L7-002", 60)
-    decided = desk.form("insert-torsion")
+    assert any("No lot L8" in text for state, text in queries.check(mistyped)["checks"] if state == "warn")
+    broken_at(queries, "L7-002", 60)
+    decided = queries.form("insert-torsion")
     assert (decided["lot"], decided["sample"]) == ("", "torsion-001")
 
 
@@ -119,11 +119,17 @@ def test_an_agreed_plan_and_the_way_to_the_lots_report(link):
         await operator.press("tab", "5", "tab", "1", "f2")
         link.done.set()
         await operator.see("Pre-flight")
-        assert link.commands[0][4:7] == ("--size=20", "--sample-size=5", "--accept=1")
+        assert link.tasks[0] == {
+            "supplier": "Acme",
+            "delivery": "",
+            "size": 20,
+            "sample_size": 5,
+            "accept": 1,
+        }
         link.done.clear()
         await start(operator, link)
         link.say({"kind": "result", "view": VIEW})
-        await operator.see("Next sample")
+        await operator.see("Next specimen")
         await operator.press("f8")
         await operator.see("… Writing the report")
         link.done.set()
@@ -135,7 +141,7 @@ def test_an_agreed_plan_and_the_way_to_the_lots_report(link):
 def test_one_key_brings_back_the_lots_settings(tmp_path, patient, monkeypatch):
     monkeypatch.setattr(setup, "TYPING_S", 0.01)
     open_lot(tmp_path)
-    link = DeskLink(station(tmp_path))
+    link = QueriesLink(station(tmp_path))
 
     async def shift(operator):
         await operator.press("down", "down", *"L7")

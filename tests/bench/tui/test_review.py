@@ -1,40 +1,34 @@
 """The curve on the verdict page, and the review dialog, with a real store behind them."""
 
-import io
-import json
 import re
-from contextlib import redirect_stdout
 
 import pytest
 
-from analysis.errors import InputError
+import bench
 from bench.store.store import Store
 from bench.tui.backend import review
-from bench.tui.backend.desk import Desk
+from bench.tui.backend.queries import Queries
 from tests import curves
 from tests.bench.tui.helpers import ScriptedLink, screen_text, work
 
 
 @pytest.fixture
-def desk(cli, tmp_path, monkeypatch):
+def queries(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("bench.conclude._write", lambda run, paths, outcome: [])
     path = curves.slipping(tmp_path / "A.csv")
     cli("import", "torsion", path, "--required", 315, "--store", tmp_path / "runs")
-    return Desk("sim", tmp_path / "runs", [], print)
+    return Queries("sim", tmp_path / "runs", [], print)
 
 
-def test_a_run_from_the_history_is_reviewed_and_the_review_withdrawn(link, desk, cli):
+def test_a_run_from_the_history_is_reviewed_and_the_review_withdrawn(link, queries, cli):
     async def ask(what, **about):
         real = what in ("run", "history")
-        return getattr(desk, what)(**about) if real else await ScriptedLink.ask(link, what, **about)
+        return getattr(queries, what)(**about) if real else await ScriptedLink.ask(link, what, **about)
 
-    async def command(*words):
-        with redirect_stdout(io.StringIO()) as out:  # The console has taken the real one.
-            cli(*words)
-        if "error" in (result := json.loads(out.getvalue())):
-            raise InputError(result["error"])
+    async def task(name, *given, **about):
+        return getattr(bench, name)(*given, **about)
 
-    link.ask, link.command = ask, command
+    link.ask, link.work = ask, task
 
     async def shift(operator):
         async def press(keys, *texts):
@@ -56,20 +50,20 @@ def test_a_run_from_the_history_is_reviewed_and_the_review_withdrawn(link, desk,
         await press(["up", "up", "backspace", "up", "backspace", "f2"], "PASS  A", "2 failure")
 
     work(link, shift)
-    changes = Store(desk._store.path).find("A").changes()
+    changes = Store(queries._store.path).find("A").changes()
     assert [(each.change.split(" (")[0], each.why) for each in changes] == [
         ("reviewed", "[b]x"),
         ("review withdrawn", "y"),
     ]
 
 
-def test_the_history_marks_doubtful_and_reviewed_runs(link, desk, cli, tmp_path):
+def test_the_history_marks_doubtful_and_reviewed_runs(link, queries, cli, tmp_path):
     store = "--store", tmp_path / "runs"
     cli("runs", "review", "A", "--failure", 1, "--note", "A tooth", "--by", "Q", *store)
     cli("import", "torsion", curves.doubtful(tmp_path / "B.csv"), "--required", 350, *store)
 
     async def ask(what, **about):
-        return desk.history(**about) if what == "history" else await ScriptedLink.ask(link, what, **about)
+        return queries.history(**about) if what == "history" else await ScriptedLink.ask(link, what, **about)
 
     async def shift(operator):
         await operator.see("fits the rig")
@@ -80,10 +74,10 @@ def test_the_history_marks_doubtful_and_reviewed_runs(link, desk, cli, tmp_path)
     work(link, shift)
 
 
-def test_a_damaged_or_very_long_run_has_its_verdict_but_no_curve(desk, monkeypatch):
-    assert [mark["number"] for mark in desk.run("A")["curve"]["marks"]] == [2, 1]
+def test_a_damaged_or_very_long_run_has_its_verdict_but_no_curve(queries, monkeypatch):
+    assert [mark["number"] for mark in queries.run("A")["curve"]["marks"]] == [2, 1]
     with monkeypatch.context() as patch:
         patch.setattr(review, "MAX_BYTES", 1000)
-        assert (desk.run("A")["verdict"], desk.run("A")["curve"]) == ("pass", None)
-    (desk._store.find("A").path / "signals.tdms").write_bytes(b"")
-    assert (desk.run("A")["verdict"], desk.run("A").get("curve")) == ("inconclusive", None)
+        assert (queries.run("A")["verdict"], queries.run("A")["curve"]) == ("pass", None)
+    (queries._store.find("A").path / "signals.tdms").write_bytes(b"")
+    assert (queries.run("A")["verdict"], queries.run("A").get("curve")) == ("inconclusive", None)

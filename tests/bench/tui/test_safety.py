@@ -9,7 +9,7 @@ import pytest
 
 from bench.store.store import Store
 from bench.tui import keyboard
-from bench.tui.backend import jog_key, watch
+from bench.tui.backend import jog_key, manual
 from bench.tui.link import Link
 from bench.tui.state import State
 from benchmarks.pseudo_terminal import ENTER, F5, F12, QUIT, PseudoTerminal
@@ -93,7 +93,7 @@ def test_a_jog_ends_by_itself_and_before_it_harms_the_specimen(sim, tmp_path):
         release()
         wait(lambda: state.said, sense=1, speed="fast")
         assert "torque rose" in state.said
-        assert watch.FITTING_SHARE * 500 <= max(line["torque_nm"] for line in sim.trace()) < 120
+        assert manual.FITTING_SHARE * 500 <= max(line["torque_nm"] for line in sim.trace()) < 120
     finally:
         link.hang_up()
         link.wait()
@@ -117,7 +117,7 @@ def test_a_frozen_console_stops_a_test_unless_it_is_unattended(sim, terminal, tm
     until(lambda: (Store(tmp_path).find("last").path / "report.html").exists())
     terminal.press(ENTER)
     terminal.process.send_signal(signal.SIGCONT)
-    terminal.expect("Next sample")
+    terminal.expect("Next specimen")
     assert Store(tmp_path).find("last").meta["reason"].startswith("The console froze")
 
     terminal.insist(ESCAPE, "Pre-flight")
@@ -129,16 +129,16 @@ def test_a_frozen_console_stops_a_test_unless_it_is_unattended(sim, terminal, tm
     terminal.press(F5)
     sim.last_driven()
     terminal.process.send_signal(signal.SIGCONT)
-    if terminal.expect("Unload", "Next sample") == "Unload":
+    if terminal.expect("Unload", "Next specimen") == "Unload":
         time.sleep(keyboard.HELD_S + 0.1)
         assert sim.latest()["angle_deg"] > 10 and not sim.latest()["driven"], "a buffered key unloaded it"
-        terminal.insist(F5, "Next sample")
+        terminal.insist(F5, "Next specimen")
     run = Store(tmp_path).list()[0]
     assert run["results"]["failure_torque_nm"] == pytest.approx(240, rel=0.2)
 
     start(sim, terminal)
     terminal.press(F12)
-    terminal.expect("Next sample")
+    terminal.expect("Next specimen")
     assert_stopped_and_kept(sim, tmp_path, "Stopped by the operator (STOP).")
 
     start(sim, terminal)

@@ -53,11 +53,11 @@ async def tour(operator, link):
     yield "running"
     link.say(live())
     link.say({"kind": "result", "view": VIEW})
-    await operator.see("Next sample")
+    await operator.see("Next specimen")
     yield "result"
     await visit("f6", "Fracture")
     yield "note"
-    await visit("escape", "Next sample")
+    await visit("escape", "Next specimen")
     await visit("enter", "A-002  insert-torsion")
     link.say({"kind": "result", "view": VIEW | FAULT})
     await operator.see("The machine is stopped")
@@ -175,7 +175,7 @@ def test_a_failure_in_a_stopped_run_and_a_coasting_shaft_are_both_shown(link):
         link.say(live() | {"turning": True})
         view = VIEW | {"status": "aborted"}
         link.say({"kind": "result", "view": view})
-        await operator.see("FAIL (SIM", "STOPPED, but the failure stands", "STILL TURNING")
+        await operator.see("FAIL (SIM", "ABORTED, but the failure stands", "STILL TURNING")
         assert "■ AT REST" not in screen_text(operator.app)
         link.say(live())
         await operator.see("■ AT REST", "The machine is stopped")

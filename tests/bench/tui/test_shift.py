@@ -1,31 +1,13 @@
 """A shift through the pilot, with the real engine and the emulators."""
 
 import csv
-import io
-import json
-from contextlib import redirect_stdout
 
 import pytest
 
-from analysis.errors import InputError
-from bench.cli.main import main
 from bench.store.store import Store
 from bench.tui.link import Link
 from tests.bench.tui.helpers import work
 from tests.rigs import write_rig
-
-
-class QuickLink(Link):
-    """Of the commands, only the export gets a process of its own."""
-
-    async def command(self, *words):
-        if "export" in words:
-            return await super().command(*words)
-        with redirect_stdout(io.StringIO()) as out:
-            main(words)
-        if "error" in (result := json.loads(out.getvalue())):
-            raise InputError(result["error"])
-        return result
 
 
 async def pick(operator, recipe, **fields):
@@ -87,7 +69,7 @@ async def survey(operator):
     operator.fill(**{key: "" for key in others if not key.startswith("steps[2]")})
     await operator.press("f2")
     await go(operator, "oil")
-    await operator.see("Order spectrum", "time, s")
+    await operator.see("Order spectrum", "Time, s")
     await operator.see("PASS (SIMULATED)  G-1")
     await back(operator)
 
@@ -130,7 +112,7 @@ def test_every_protocol_and_the_history(tmp_path):
         await map_efficiency(operator, "worm")
         await look_back(operator, tmp_path / "out")
 
-    work(QuickLink("sim", tmp_path / "runs"), shift)
+    work(Link("sim", tmp_path / "runs"), shift)
     runs = {run["sample"]: run for run in Store(tmp_path / "runs").list()}
     assert [run["status"] for run in runs.values()] == ["completed"] * 4
     assert runs["L7-001"]["results"]["defect"] == "outer"

@@ -21,7 +21,7 @@ TICK_S = 0.02
 RELEASE = "Release the key for a second, then press it again."
 
 
-class Watch:
+class ManualControl:
     """One connection to the stand. A key that was pressed before it is ready does nothing."""
 
     def __init__(self, send: Callable[[Mapping[str, Any]], None], key: JogKey) -> None:

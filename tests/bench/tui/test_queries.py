@@ -6,8 +6,9 @@ import pytest
 
 from bench.config.recipe import load_recipe
 from bench.config.rig import load_rig
+from bench.lots.next_id import following
 from bench.tui.backend import form as forms
-from bench.tui.backend.desk import Desk, following
+from bench.tui.backend.queries import Queries
 from protocols import catalogue
 from tests.rigs import write_rig
 
@@ -21,10 +22,10 @@ def values(recipe, typed):
 
 def check(folder, typed=(), rig=BY_HAND, sample="A-1", override=""):
     path = write_rig(folder / "rig.toml", rig)
-    desk = Desk(str(path), folder / "runs", [], print)
-    desk.rig = load_rig(path)
+    queries = Queries(str(path), folder / "runs", [], print)
+    queries.rig = load_rig(path)
     form = {"source": "insert-torsion", "stand": "torsion", "labels": {"sample": sample}}
-    return desk.check(form | {"typed": dict(typed), "override": override})
+    return queries.check(form | {"typed": dict(typed), "override": override})
 
 
 def bad(found):

@@ -15,34 +15,26 @@ from bench.config.recipe import RecipeFile, load_recipe
 from bench.config.rig import Rig, Stand, load_rig
 from bench.config.schema import SettingsError
 from bench.errors import explain
-from bench.lots import admission
-from bench.lots.lot import issuer
+from bench.lots import admission, next_id
 from bench.lots.tally import Tally, tally_of
 from bench.runner import Job, overdue, preflight
 from bench.simulator import SIM, specimens
 from bench.store import reviews
 from bench.store.store import Filter, Store
+from bench.text import one_line
 from bench.tui.backend import form as forms
-from bench.tui.backend import recipes
+from bench.tui.backend import recipes, reply
 from bench.tui.backend.review import with_curve
+from bench.tui.link import Json
 from drivers.roles import DeviceError
 from protocols import catalogue
 from protocols.formatting import result_rows
 
-Json = dict[str, Any]
-MOST_ROWS = 300
+MAX_ROWS = 300
 _LISTED = ("path", "started", "sample", "group", "lot", "recipe", "status", "verdict", "valid", "simulated")
 
 
-def following(sample: str) -> str:
-    """The ID with its last number raised by one, in as many digits: `A-009b` gives `A-010b`."""
-    match = re.fullmatch(r"(.*?)([0-9]{1,18})([^0-9]*)", sample, re.DOTALL)
-    return f"{match[1]}{int(match[2]) + 1:0{len(match[2])}d}{match[3]}" if match else f"{sample}-2"
-
-
-class Desk:
-    """An order's `what` names a method, and its `about` holds the arguments."""
-
+class Queries:
     def __init__(self, rig: str, store: Path, given: Sequence[str], send: Callable[[Json], None]) -> None:
         self._rig_name, self._store, self._send = rig, Store(store), send
         self._finder = recipes.RecipeFinder(rig, given)
@@ -52,19 +44,16 @@ class Desk:
         self.busy = threading.Lock()
 
     def start(self) -> None:
-        threading.Thread(target=self._serve, name="desk", daemon=True).start()
+        threading.Thread(target=self._serve, name="queries", daemon=True).start()
 
     def take(self, order: Mapping[str, Any]) -> None:
         self._orders.put(order)
 
     def _serve(self) -> None:
         while order := self._orders.get():
-            try:
-                with self.busy:
-                    reply = {"value": getattr(self, order["what"])(**order["about"])}
-            except Exception as error:
-                reply = {"error": explain(error)}
-            self._send({"kind": "reply", "number": order["number"], **reply})
+            with self.busy:
+                answer = reply(self, order)
+            self._send(answer)
 
     def opening(self) -> Json:
         """The recipes on offer, the one to begin with, and what to point out."""
@@ -97,7 +86,7 @@ class Desk:
             named = name == str(last.get("name")).casefold()
             unchanged = recipe is not None and recipe.document.text == last.get("text")
             possible = source in suited or recipe is None
-            return possible, named, named and unchanged, name == "insert-torsion", source in suited
+            return possible, named, named and unchanged, name == catalogue.DEFAULT_RECIPE, source in suited
 
         return max(own, key=rank)
 
@@ -108,7 +97,7 @@ class Desk:
         return {}
 
     def interrupted(self) -> list[str]:
-        """The samples of those that nobody has added a note to."""
+        """The IDs of those that nobody has added a note to."""
         with suppress(Exception):  # The pre-flight checks name a store that cannot be used.
             runs = self._store.list(Filter(status="interrupted"))
             return [str(run["sample"]) for run in runs if not run["notes"]]
@@ -131,7 +120,11 @@ class Desk:
         stand = recipe.procedure.stand
         sample, lot = f"{stand}-001", ""
         with suppress(Exception):  # A damaged store must not hide the form.
-            sample, lot = self._resume(recipe.name, sample)
+            last = next(
+                (run for run in self._store.list(limit=MAX_ROWS) if run["recipe"] == recipe.name), None
+            )
+            simulated = self._rig_name == SIM or load_rig(Path(self._rig_name)).simulated
+            sample, lot = next_id.resume(self._store, last, sample, simulated)
         return {
             "source": source,
             "version": recipes.version(recipe),
@@ -141,22 +134,9 @@ class Desk:
             "stand": stand,
             "fields": [asdict(field) for field in fields],
             "specimens": specimens(stand) if self._rig_name == SIM else {},
-            "sample": forms.one_line(sample),
-            "lot": forms.one_line(lot),
+            "sample": one_line(sample),
+            "lot": one_line(lot),
         }
-
-    def _resume(self, recipe: str, first: str) -> tuple[str, str]:
-        """The ID and the open lot that follow the recipe's last run. A lot's ID comes only with its lot."""
-        last = next((run for run in self._store.list(limit=MOST_ROWS) if run["recipe"] == recipe), None)
-        if last is None:
-            return self._unused(first), ""
-        lot = self._tally(last["lot"] or issuer(str(last["sample"])), last["simulated"])
-        if lot is None:
-            return self._next_sample(last), ""
-        simulated = self._rig_name == SIM or load_rig(Path(self._rig_name)).simulated
-        if lot.decision == "open" and lot.simulated == simulated:
-            return self._next_sample(last | {"lot": lot.lot.name}), lot.lot.name
-        return self._unused(first if _is_numbered(last, lot) else following(last["sample"])), ""
 
     @contextmanager
     def admit(self, form: Mapping[str, Any], rig: Rig) -> Iterator[Job]:
@@ -172,11 +152,9 @@ class Desk:
     def _recipe(self, form: Mapping[str, Any]) -> RecipeFile:
         return load_recipe(form["source"], _changes(form))
 
-    def lot_options(self, form: Mapping[str, Any]) -> list[str]:
-        """Those of `rigbench lot new` that give a lot the recipe as it is in the form."""
-        self._recipe(form)
-        changes = (f"--set={key}={forms.as_toml(value)}" for key, value in _changes(form).items())
-        return [f"--recipe={form['source']}", *changes]
+    def lot_recipe(self, form: Mapping[str, Any]) -> Json:
+        """The arguments of `new_lot` that give a lot the recipe as it is in the form."""
+        return {"recipe": form["source"], "settings": _changes(form)}
 
     def check(self, form: Mapping[str, Any]) -> Json:
         """`checks` are a state (ok, warn or bad) and a text; `read` is how each value was understood."""
@@ -195,8 +173,7 @@ class Desk:
 
     def _check(self, form: Mapping[str, Any], found: Json) -> None:
         recipe, rig, checks = self._recipe(form), self.rig, found["checks"]
-        found["read"] = forms.readings(recipe)
-        found["required_nm"] = getattr(recipe.values, "required_torque_nm", None)
+        found |= _understood(recipe)
         if rig is None or (self._rig_name == SIM and form["stand"] not in rig.stands):
             return
         job = self.job(form, rig)
@@ -231,7 +208,7 @@ class Desk:
 
     def history(self, **which: Any) -> Json:
         chosen = Filter(**which)
-        runs = self._store.list(chosen, MOST_ROWS)
+        runs = self._store.list(chosen, MAX_ROWS)
         rows = [
             {**{key: run[key] for key in _LISTED}, "result": _main_result(run), "mark": reviews.mark(run)}
             for run in map(_typed, runs)
@@ -254,31 +231,18 @@ class Desk:
         """A run as the result page shows it. Trouble with its lot must not hide its verdict."""
         summary = _typed(summary)
         view = {key: value for key, value in summary.items() if key != "results"}
+        if procedure := catalogue.find(summary["protocol"]):
+            view |= {"stop_advice": procedure.stop_advice, "note_choices": procedure.note_choices}
         view = with_curve(view | {"rows": _rows(summary), "tally": None, "next_sample": ""})
         try:
             lot = self._tally(summary["lot"], summary["simulated"])
-            return view | {
-                "tally": lot and _lot(lot),
-                "next_sample": forms.one_line(self._next_sample(summary)),
-            }
+            next_sample = one_line(next_id.after(self._store, summary, lot))
+            return view | {"tally": lot and _lot(lot), "next_sample": next_sample}
         except Exception as error:
             return view | {"warnings": [*view["warnings"], explain(error)]}
 
     def _tally(self, name: str | None, simulated: bool) -> Tally | None:
         return tally_of(self._store.path, name, simulated) if name else None
-
-    def _next_sample(self, last: Json) -> str:
-        """The same again after a test that was cut short with no verdict."""
-        lot = self._tally(last["lot"], last["simulated"])
-        if lot and (lot.next_sample in {piece.sample for piece in lot.pieces} or _is_numbered(last, lot)):
-            return lot.next_sample
-        again = last["status"] not in ("completed", "running") and not last["verdict"]
-        return str(last["sample"]) if again else self._unused(following(last["sample"]))
-
-    def _unused(self, sample: str) -> str:
-        while self._store.count(Filter(sample=sample)):
-            sample = following(sample)
-        return sample
 
 
 def _changes(form: Mapping[str, Any]) -> Json:
@@ -287,6 +251,13 @@ def _changes(form: Mapping[str, Any]) -> Json:
     if form.get("version") not in (None, recipes.version(saved)):
         raise InputError(f"{recipes.label(form['source'])} has changed. Check its settings, and try again.")
     return forms.changes(forms.fields(saved), form["typed"])
+
+
+def _understood(recipe: RecipeFile) -> Json:
+    procedure, values = recipe.procedure, recipe.values
+    charts = procedure.live and {"protocol": procedure.name, "values": values.model_dump(mode="json")}
+    driven = procedure.needs(values).speed_rpm is not None
+    return {"read": forms.readings(recipe), "driven": driven, "charts": charts}
 
 
 def _offers(sources: Iterable[str]) -> list[Json]:
@@ -308,14 +279,9 @@ def _uncalibrated(stand: Stand) -> list[str]:
 
 def _lot(tally: Tally) -> Json:
     about = {"name": tally.lot.name, "decision": tally.decision, "reason": tally.reason}
-    about |= {"next_sample": forms.one_line(tally.next_sample)}
+    about |= {"next_sample": one_line(tally.next_sample)}
     basis = {"recipe": tally.lot.recipe, "settings": tally.lot.settings, "requirements": tally.requirements}
     return {**about, **basis, "warnings": tally.warnings}
-
-
-def _is_numbered(run: Json, lot: Tally) -> bool:
-    """Whether the run has an ID that the lot gave it, and not a serial number."""
-    return re.fullmatch(rf"{re.escape(lot.lot.name)}-[0-9]+", run["sample"]) is not None
 
 
 def _admissible(job: Job, lot: Tally, retest: bool, found: Json) -> list[str]:
@@ -348,10 +314,7 @@ def _typed(run: Json) -> Json:
 
 
 def _headline(run: Json) -> list[tuple[str, str]]:
-    try:
-        keys = catalogue.procedure(run["protocol"]).headline
-    except InputError:
-        keys = ()
+    keys = procedure.headline if (procedure := catalogue.find(run["protocol"])) else ()
     return result_rows(run["results"], [key for key in keys if run["results"].get(key) is not None])
 
 

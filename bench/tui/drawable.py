@@ -1,0 +1,58 @@
+"""Cuts any charts down to what the console can draw at a bounded cost, and without an error."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from bench.reports.thinning import thin
+from bench.text import one_line
+from protocols.views import Axis, Bars, Chart, Labels, Layer, Lines, Series, Values
+
+MAX_ITEMS = 24
+"""Of charts, of a chart's layers, and of a layer's lines, labels or ticks."""
+MAX_POINTS = 240
+_HUGE = 1e30
+
+
+def drawable(charts: Iterable[Chart]) -> list[Chart]:
+    return [
+        Chart(_axis(each.axes[0]), _axis(each.axes[1]), list(_layers(each)), _text(each.title))
+        for each in islice(charts, MAX_ITEMS)
+    ]
+
+
+def points(x: Values, y: Values, count: int = MAX_POINTS) -> tuple[list[float], list[float]]:
+    """About `count` that draw the same line, all finite."""
+    both = np.array(np.broadcast_arrays(*thin(x, y, count))).reshape(2, -1)
+    xs, ys = both[:, (abs(both) < _HUGE).all(axis=0)].tolist()
+    return xs, ys
+
+
+def _finite(values: Iterable[float | None]) -> list[float]:
+    return [float(each) for each in islice(values, MAX_ITEMS) if each is not None and abs(each) < _HUGE]
+
+
+def _text(text: object) -> str:
+    return one_line(str(text)[:200])
+
+
+def _axis(axis: Axis) -> Axis:
+    ends, named = _finite(axis.limits), axis.ticks or {}
+    ticks = {at: _text(named[at]) for at in _finite(named)}
+    return Axis(_text(axis.title), (min(ends, default=None), max(ends, default=None)), ticks=ticks)
+
+
+def _layers(chart: Chart) -> Iterator[Layer]:
+    for layer in islice(chart.layers, MAX_ITEMS):
+        label, colour = _text(layer.label), layer.colour
+        if isinstance(layer, Series):
+            yield Series(*points(layer.x, layer.y), layer.line, layer.marker, label=label, colour=colour)
+        elif isinstance(layer, Bars):
+            (width,) = _finite([layer.width])
+            yield Bars(*points(layer.x, layer.y), width=width, label=label, colour=colour)
+        elif isinstance(layer, Lines):
+            yield Lines(_finite(layer.x), _finite(layer.y), label=label, colour=colour)
+        elif isinstance(layer, Labels):
+            placed = ((_finite([x, y]), _text(text)) for x, y, text in islice(layer.points, MAX_ITEMS))
+            yield Labels([(at[0], at[1], text) for at, text in placed if len(at) == 2], colour=colour)
