@@ -86,6 +86,14 @@ def say(text: str = "") -> None:
     emit(printable(text))
 
 
+def print_result(as_json: bool, result: Mapping[str, Any], text: str) -> None:
+    """For a command whose result is a line or two to a person."""
+    if as_json:
+        print_json(result)
+    else:
+        say(text)
+
+
 def inform(text: str) -> None:
     """Progress and messages, on stderr. The command goes on if nobody is there."""
     with suppress(OSError):

@@ -7,16 +7,32 @@ from typing import Any
 import click
 
 import bench
+from bench.cli import common
 from bench.cli.common import Exit, inform, json_option, print_json, print_table, say, warn
-from bench.cli.options import model_callback, model_option
-from bench.cli.selecting import selecting_options
+from bench.cli.options import model_callback, model_option, reading_options
 from bench.config.options import take_reading
+
+selecting_options = common.options(
+    common.store_option,
+    click.option("--value", metavar="COL", help="The result or column; for runs, their main one by default."),
+    click.option("--by", metavar="COL", help="The column, or the runs' label, that names the groups."),
+    click.option("--protocol", metavar="NAME", help="Only runs of this protocol."),
+    click.option("--pool-simulated", is_flag=True, help="Take simulated runs in beside real ones."),
+    click.option("--file", type=click.Path(dir_okay=False, path_type=Path), help="A table in place of runs."),
+    click.option("--censored", metavar="COL", help="A column with yes for each unbroken specimen."),
+    click.option("--batch", metavar="COL", help="A column of batches, to test whether they differ."),
+    click.option(
+        "--factor", "factors", multiple=True, metavar="COL", help="A column that may differ between groups."
+    ),
+    reading_options,
+)
+"""Those with which `compare` and `model --fit` choose measurements."""
 
 
 @click.command("compare")
 @click.argument("names", nargs=-1, metavar="A [B]")
-@click.option("--requirement", metavar="X", help="The min that passes; by default the runs' own.")
-@click.option("--at-most", metavar="X", help="The max that passes.")
+@click.option("--requirement", metavar="X", help="The minimum that passes; by default the runs' own.")
+@click.option("--at-most", metavar="X", help="The maximum that passes.")
 @click.option("--margin", metavar="X", help="Test for equivalence within this: 15, '15 N*m' or 5%.")
 @click.option("--scatter", metavar="PERCENT", help="Plan further tests for this coefficient of variation.")
 @model_option
@@ -45,9 +61,7 @@ def command(names: tuple[str, ...], as_json: bool, **given: Any) -> Exit:
 def _print(results: Mapping[str, Any]) -> None:
     from bench.comparison.tables import contrast_rows, group_table
 
-    word = " ".join(
-        filter(None, [(results["conclusion"] or "").upper(), "(SIMULATED)" * results["simulated"]])
-    )
+    word = (results["conclusion"] or "").upper() + " (SIMULATED)" * results["simulated"]
     say(f"{word}  {results['summary']}".lstrip())
     say()
     table = group_table(results)

@@ -17,6 +17,7 @@ from bench.cli.common import (
     json_option,
     options,
     print_json,
+    print_result,
     print_table,
     say,
     set_option,
@@ -134,9 +135,8 @@ def show(name: str, store: Path, as_json: bool) -> int:
     lot = bench.show_lot(name, store=store)
     status = _show(lot, as_json)
     if not as_json:
-        about = {key: lot[key] for key in ("supplier", "delivery", "size", "recipe")} | {
-            "plan": lot["plan"]["summary"]
-        }
+        about = {key: lot[key] for key in ("supplier", "delivery", "size", "recipe")}
+        about["plan"] = lot["plan"]["summary"]
         _table((), [("", key.capitalize(), value) for key, value in about.items() if value])
         pieces = [
             (p["sample"], p["verdict"], len(p["runs"]), shorten(p["reason"], 110)) for p in lot["pieces"]
@@ -212,10 +212,7 @@ def list_(supplier: str | None, store: Path, as_json: bool) -> int:
 def report(name: str, output: Path | None, store: Path, as_json: bool) -> int:
     """Write the lot's report, by default beside its file in the store."""
     result = bench.report(lot=name, output=output, store=store)
-    if as_json:
-        print_json(result)
-    else:
-        say(result["report"])
+    print_result(as_json, result, result["report"])
     return Exit.DONE
 
 

@@ -13,8 +13,8 @@ from analysis.models.sweep import read_sweep, sweep
 from analysis.outcome import Outcome
 from bench.cli import model_output
 from bench.cli.common import Exit, json_option
+from bench.cli.compare import selecting_options
 from bench.cli.model_output import Output
-from bench.cli.selecting import selecting_options
 from bench.config.model import assignments, model_table
 from bench.config.options import take_reading
 from bench.config.quantities import share

@@ -125,12 +125,8 @@ class Output:
                 (f"Its mean {label(new['result']).lower()}", view.estimate(new["result"], new)),
             ]
             if new["part_low"] is not None:
-                rows.append(
-                    (
-                        "One part of it (95 %)",
-                        f"{number(new['part_low'])} to {quantity(new['result'], new['part_high'])}",
-                    )
-                )
+                reach = f"{number(new['part_low'])} to {quantity(new['result'], new['part_high'])}"
+                rows.append(("One part of it (95 %)", reach))
         if self.report:
             sections = [Section("Fit", [Facts(rows)]), *budget_sections(outcome.results)]
             self._write(specimen.without(found["parameter"]), outcome, sections, simulated)
@@ -155,15 +151,9 @@ class Output:
         **more: Any,
     ) -> None:
         if self.as_json:
-            about = {
-                "model": specimen.model.name,
-                "parameters": specimen.values,
-                "tolerances": specimen.tolerances,
-            }
-            print_json(
-                about
-                | {"results": outcome.results, "note": outcome.reason, **more, "warnings": outcome.warnings}
-            )
+            given = {"parameters": specimen.values, "tolerances": specimen.tolerances}
+            found = {"results": outcome.results, "note": outcome.reason, **more, "warnings": outcome.warnings}
+            print_json({"model": specimen.model.name, **given, **found})
             return
         print_table(header, rows)
         if outcome.reason:

@@ -1,6 +1,7 @@
 """`rigbench runs`: the archive. `list` imports nothing heavy."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
@@ -20,6 +21,7 @@ from bench.cli.common import (
     key_values,
     options,
     print_json,
+    print_result,
     print_table,
     say,
     store_option,
@@ -31,6 +33,7 @@ from bench.store.folder import LABELS
 from bench.store.store import MAX_CHECKED, Filter, Store
 
 SCREENFUL = 50
+WATCH_S = 15.0
 
 command = LazyGroup(
     "runs",
@@ -39,8 +42,6 @@ command = LazyGroup(
         "export": ("Write runs' signals, or a summary table, in an open format.", "runs_export"),
         "reanalyze": ("Analyse runs again, keeping the earlier results.", "runs_reanalyze"),
         "review": ("Choose another event as the failure, or the stiffness range.", "runs_review"),
-        "merge": ("Copy other stations' runs into this store.", "runs_merge"),
-        "recover": ("Close a run that another PC left unfinished.", "runs_recover"),
     },
 )
 
@@ -199,10 +200,7 @@ def amend(run: str, invalid: bool | None, as_json: bool, **given: Any) -> int:
 
     summary = bench.amend(run, valid=None if invalid is None else not invalid, **given)
     warn(summary["new_warnings"])
-    if as_json:
-        print_json(summary)
-    else:
-        say(headline(summary))
+    print_result(as_json, summary, headline(summary))
     return Exit.DONE
 
 
@@ -214,8 +212,59 @@ def reindex(store: Path, as_json: bool) -> int:
     archive = Store(store)
     count = archive.reindex()
     warn(archive.warnings)
-    if as_json:
-        print_json({"count": count, "warnings": archive.warnings})
+    print_result(as_json, {"count": count, "warnings": archive.warnings}, f"{count} runs are indexed.")
+    return Exit.DONE
+
+
+@command.command("merge")
+@click.argument("sources", metavar="STORE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@signature_options
+@store_option
+@json_option
+def merge_(sources: Sequence[Path], by: str | None, note: str, store: Path, as_json: bool) -> int:
+    """Copy other stations' runs and lots into this store.
+
+    Each copy is checked against its checksums. Of a run that is here already, the later analyses and
+    amendments are taken over.
+    """
+    from bench.archive.merge import merge
+
+    merged = []
+    for item in merge(sources, store.absolute(), by=by, note=note):
+        merged.append(item)
+        if item.action != "present":
+            inform(f"{item.name}: {item.action}. {item.note}".strip())
+    found = Counter(item.action for item in merged)
+    counts = {action: found[action] for action in ("copied", "updated", "present", "refused")}
+    print_result(
+        as_json,
+        {**counts, "items": [asdict(item) for item in merged]},
+        "{copied} copied, {updated} updated, {present} here already, {refused} refused.".format(**counts),
+    )
+    return Exit.BAD_INPUT if counts["refused"] else Exit.DONE
+
+
+@command.command()
+@click.argument("run")
+@signature_options
+@store_option
+@json_option
+def recover(run: str, by: str | None, note: str, store: Path, as_json: bool) -> int:
+    """Close a run that another PC left unfinished.
+
+    It is for a PC that crashed and cannot open the run again. Make sure first that its test has ended.
+    The run is watched for 15 s, and left as it is if it shows any sign of life.
+    """
+    from bench.cli.summary import headline
+    from bench.conclude import write_report
+
+    folder = Store(store).find(run)
+    if folder.live:
+        inform(f"Watching {folder.run_id} for signs of life, for {WATCH_S:.0f} s.")
+        folder.recover(by=by, note=note, watch_s=WATCH_S)
+        write_report(folder)
     else:
-        say(f"{count} runs are indexed.")
+        inform("The run is closed already.")
+    summary = folder.summary()
+    print_result(as_json, summary, headline(summary))
     return Exit.DONE

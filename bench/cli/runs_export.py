@@ -8,7 +8,7 @@ import click
 
 import bench
 from bench.archive.export import FORMATS
-from bench.cli.common import Exit, json_option, print_json, say, store_option, warn
+from bench.cli.common import Exit, json_option, print_result, store_option, warn
 from bench.cli.many import report_errors
 from bench.cli.runs import filter_options
 
@@ -39,9 +39,6 @@ def command(runs: Sequence[str], as_json: bool, **given: Any) -> int:
     """Write the signals of runs, or of all, with their units; or a summary table across them."""
     result = bench.export(*runs, **given)
     report_errors(result["errors"])
-    if as_json:
-        print_json(result)
-    else:
-        say("\n".join(result["files"]))
+    print_result(as_json, result, "\n".join(result["files"]))
     warn(result["warnings"])
     return Exit.BAD_INPUT if result["failed"] else Exit.DONE

@@ -1,28 +1,69 @@
-"""Checks a stand without moving anything."""
+"""Checks a rig. Nothing moves, unless the guided check is asked for."""
 
 import contextlib
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
 from bench.calibration.coverage import needs_calibration
 from bench.commissioning import listening
 from bench.commissioning.findings import Finding, Level
+from bench.commissioning.guided import GuidedCheck
 from bench.commissioning.search import search
 from bench.config.calibration import Calibration
 from bench.config.limits import Limit
 from bench.config.rig import DeviceSpec, Stand
+from bench.engine.claim import claim
 from bench.engine.interlocks import EMERGENCY_STOP
+from bench.engine.operator import Operator, Unattended
 from bench.engine.sensing import describe
-from drivers import traffic
+from bench.simulator import open_rig
 from drivers.modbus import ModbusSettings, NoAnswerError
 from drivers.roles import Actuator, Device, DeviceError, Drive, Sensor
+from drivers.traffic import recording, watch
 
 _DUE_SOON_DAYS = 30
 _WATCHDOG_S = (0.3, 0.8)
 """Below this a drive trips between two polls; above it the motor is not unpowered within a second."""
 _STOP_RAMP_S = 0.5
 _QUICK_BAUD = 19200
+
+
+def check_rig(
+    name: str,
+    *,
+    stands: Sequence[str],
+    seconds: float,
+    search: bool,
+    guided: bool,
+    yes: bool,
+    traffic: Path | None,
+    person: Operator,
+    progress: Callable[[str], None],
+) -> dict[str, Any]:
+    """Returns what `rigbench doctor --json` prints."""
+    rows: list[dict[str, Any]] = []
+    with open_rig(name, stands) as rig, recording(traffic):
+        for stand in [rig.stand(each) for each in dict.fromkeys(stands)] or rig.stands.values():
+            progress(f"Checking {'SIMULATED ' * rig.simulated}{stand.name or rig.name}...")
+            found = []
+            try:
+                with claim(rig):
+                    found = examine(stand, seconds, searching=search)
+                # A problem on any stand counts: Ctrl+C in one guided check must not start the next.
+                if guided and any(row["level"] == "problem" for row in (*rows, *map(asdict, found))):
+                    progress("The guided check is left out until the problems are fixed.")
+                elif guided:
+                    found += GuidedCheck(rig, stand, Unattended(yes=yes, otherwise=person)).run()
+            except DeviceError as error:
+                found.append(Finding("rig", "connection", "problem", error.cause, error.mend))
+            rows += [{"stand": stand.name, **asdict(finding)} for finding in found]
+    warnings = [f"{row['subject']}: {row['message']}" for row in rows if row["level"] == "warning"]
+    ok = all(row["level"] != "problem" for row in rows)
+    return {"ok": ok, "rig": rig.name, "simulated": rig.simulated, "findings": rows, "warnings": warnings}
 
 
 def examine(stand: Stand, seconds: float, *, searching: bool = False) -> list[Finding]:
@@ -39,7 +80,7 @@ def examine(stand: Stand, seconds: float, *, searching: bool = False) -> list[Fi
 def _device(name: str, stand: Stand, seconds: float, searching: bool) -> Iterator[Finding]:
     spec, check = stand.devices[name], "connection"
     device = spec.build()
-    traffic.watch(device, name, spec.driver, spec.settings)
+    watch(device, name, spec.driver, spec.settings)
     try:
         with contextlib.closing(device):
             identity = {key: value for key, value in device.open().items() if value}

@@ -15,4 +15,5 @@ class Finding:
     """With a `problem`, a run would be refused, stop by itself or be unsafe."""
     message: str
     mend: str = ""
+    """How to fix it. The name is a released JSON key."""
     values: dict[str, float | str | None] = field(default_factory=dict)

@@ -182,7 +182,7 @@ def test_a_guard_cancels_yes_for_the_next_part_of_a_command(clock, opened, again
 
 @pytest.mark.parametrize(("cancelled", "ahead", "answer"), [(0, 1, True), (1, 1, None), (1, 0, True)])
 def test_answers_that_were_piped_in_ahead_lapse_too(monkeypatch, cancelled, ahead, answer):
-    from bench.cli import terminal
+    from bench import terminal
 
     reading, writing = os.pipe()
     with os.fdopen(reading) as stdin, os.fdopen(writing, "wb", buffering=0) as pipe:

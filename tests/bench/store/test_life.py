@@ -25,7 +25,7 @@ def contents(folder):
 def no_locks(monkeypatch):
     monkeypatch.setattr("filelock.FileLock.acquire", lambda *_, **__: None)
     monkeypatch.setattr(life, "WATCH_S", 0.01)
-    monkeypatch.setattr("bench.cli.runs_recover.WATCH_S", 0.01)
+    monkeypatch.setattr("bench.cli.runs.WATCH_S", 0.01)
 
 
 @pytest.mark.parametrize("differs", [None, "station", "machine"])
