@@ -87,7 +87,9 @@ class Procedure(Generic[R]):
     reviewer: Reviewer[R] | None = None
     """Without one, its runs cannot be reviewed."""
     required: Mapping[str, str] = field(default_factory=dict)
-    """For a main result, the key of the result that holds its limit. Lots and comparisons draw and use it."""
+    """For a main result, the key of the result that holds its lower limit, for lots and comparisons."""
+    allowed: Mapping[str, str] = field(default_factory=dict)
+    """The same for an upper limit."""
     report: Callable[[Outcome], Sequence[Section]] | None = None
     """Its part of a report. Unless one section is called "Results", all results are listed before it."""
     curve: Callable[[Outcome], Chart | None] | None = None

@@ -24,6 +24,7 @@ from tests.docs_files import MAKERS
 MODULES = (
     *("bench", "bench.comparison", "bench.files", "drivers.roles"),
     *(f"protocols.{name}" for name in ("conditions", "file_analysis", "procedure", "record", "station")),
+    *(f"protocols.{name}" for name in ("formatting", "live", "results", "views")),
     *(f"analysis.{name}" for name in ("errors", "outcome", "signals", "uncertainty", "units")),
     *(f"analysis.statistics.{name}" for name in ("comparison", "sample")),
 )

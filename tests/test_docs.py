@@ -223,4 +223,14 @@ def test_the_plug_in_example_works_from_its_own_package(tmp_path, monkeypatch):
         )
     # The machine is still in its backlash, so there is no drag.
     assert (run["status"], run["verdict"], run["results"]["temperature_degc"]) == ("completed", "pass", 23.5)
-    assert "23.5" in Path(run["path"], "report.html").read_text(encoding="utf-8")
+    page = Path(run["path"], "report.html").read_text(encoding="utf-8")
+    assert "23.5" in page and "Allowed" in page
+    for name, drag_nm in (("a", 1.0), ("b", 3.0)):
+        (tmp_path / f"{name}.csv").write_text(
+            "Time (s),Torque (N*m)\n" + "".join(f"{t},{drag_nm}\n" for t in range(9))
+        )
+        stored = bench.import_file("drag", tmp_path / f"{name}.csv", labels={"group": "old"}, store=tmp_path)
+        assert stored["verdict"] == ("pass" if drag_nm < 2 else "fail")
+    (group,) = bench.compare("old", store=tmp_path, report=tmp_path / "old.html")["groups"]
+    assert (group["requirement"]["limit"], group["requirement"]["kind"]) == (2.0, "at most")
+    assert "Drag, N·m" in (tmp_path / "old.html").read_text(encoding="utf-8")

@@ -43,7 +43,7 @@ def compare_runs(
 def compare_selection(selection: Selection, question: Question | None = None) -> Outcome:
     question = replace(question or Question(), unit=units.pretty(selection.unit))
     if question.at_least is None and question.at_most is None:
-        question = replace(question, at_least=selection.required)
+        question = replace(question, at_least=selection.required, at_most=selection.allowed)
     first, *others = (group.sample for group in selection.groups)
     outcome = compare(first, others[0] if others else None, question)
     outcome.detail = selection

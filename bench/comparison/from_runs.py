@@ -65,10 +65,9 @@ def select_runs(
     selection.simulated = any(run["simulated"] for run in used)
     if selection.simulated and not all(run["simulated"] for run in used):
         selection.warnings.append("Simulated and real runs are pooled, as asked: this validates no part.")
-    limit_key = procedure.required.get(key) if procedure else None
-    required = {run["results"].get(limit_key) for run in used}
-    if len(required) == 1:
-        selection.required = required.pop()
+    keys = (procedure.required.get(key), procedure.allowed.get(key)) if procedure else (None, None)
+    if len(limits := {tuple(map(run["results"].get, keys)) for run in used}) == 1:
+        selection.required, selection.allowed = limits.pop()
     else:
         selection.warnings.append("The runs had different requirements. Give one with --requirement.")
     return selection

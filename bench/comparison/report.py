@@ -115,7 +115,7 @@ def _short(name: str) -> str:
 def _curves(selection: Selection, warnings: list[str]) -> Iterator[Block]:
     if (procedure := selection.procedure) is None or procedure.curve is None:
         return
-    layers: list[Layer] = [Lines(y=[selection.required] if selection.required else [])]
+    layers: list[Layer] = [Lines(y=[limit for limit in (selection.required, selection.allowed) if limit])]
     chart = None
     for group, colour in zip(selection.groups, _COLOURS, strict=False):
         for run in group.runs[-_MAX_CURVES:]:

@@ -32,7 +32,8 @@ class Selection:
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False
     required: float | None = None
-    """The lower limit that all the runs were judged against."""
+    allowed: float | None = None
+    """The lower and the upper limit that all the runs were judged against."""
     procedure: Procedure[Any] | None = None
     """That of the runs, if it is installed."""
 

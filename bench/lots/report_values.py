@@ -75,7 +75,7 @@ def _keys(tally: Tally, results: Iterable[Mapping[str, Any]]) -> dict[str, str]:
         k for each in results for k, v in each.items() if _is_number(v) or isinstance(v, str)
     )
     return {
-        key: procedure.required.get(main, "") + key.removeprefix(main)
+        key: {**procedure.required, **procedure.allowed}.get(main, "") + key.removeprefix(main)
         for main in procedure.headline
         for key in known
         if key.partition(".")[0] == main

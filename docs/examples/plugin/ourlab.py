@@ -7,8 +7,11 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
-from analysis.uncertainty import decide, state
+from analysis.signals import Signal
+from analysis.uncertainty import Accuracy, decide, state
 from drivers.roles import Block, Channel, DeviceError, Settings
+from protocols import views
+from protocols.file_analysis import GUARD_BAND, FileAnalysis, Number, Table, Text
 from protocols.procedure import Needs, Procedure, Recipe
 from protocols.record import Record
 from protocols.station import Station
@@ -66,12 +69,30 @@ def evaluate(record: Record, recipe: Drag) -> Outcome:
     if "signals" not in record.recordings:
         raise InputError("Nothing was recorded.")
     signals = record.recordings["signals"].signals
-    drag = record.accuracy("torque").reading("torque", float(np.nanmean(signals["torque"].values)))
-    outcome = Outcome({"temperature_degc": float(signals["temperature"].values.max())})
-    state(outcome, "drag_nm", drag)
-    outcome.verdict = decide(drag, upper=recipe.max_drag_nm, guard_band=recipe.guard_band)
-    outcome.reason = f"The seal drags {drag.value:.2f} N·m; {recipe.max_drag_nm:g} N·m are allowed."
+    outcome = judge(signals["torque"], record.accuracy("torque"), recipe.max_drag_nm, recipe.guard_band)
+    outcome.results["temperature_degc"] = float(signals["temperature"].values.max())
     return outcome
+
+
+def analyze(table: Table, *, torque: str | None, max_drag: float, guard_band: float) -> Outcome:
+    """The mean drag of a seal."""
+    return judge(table.pick(torque, "--torque", unit="N*m"), Accuracy(), max_drag, guard_band)
+
+
+def judge(torque: Signal, accuracy: Accuracy, max_drag_nm: float, guard_band: float) -> Outcome:
+    drag = accuracy.reading("torque", abs(float(np.nanmean(torque.values))))
+    outcome = Outcome({"max_drag_nm": max_drag_nm}, detail=torque)
+    state(outcome, "drag_nm", drag)
+    outcome.verdict = decide(drag, upper=max_drag_nm, guard_band=guard_band)
+    outcome.reason = f"The seal drags {drag.value:.2f} N·m; {max_drag_nm:g} N·m are allowed."
+    return outcome
+
+
+def curve(outcome: Outcome) -> views.Chart:
+    torque: Signal = outcome.detail
+    x, title = (torque.times_s, "Time, s") if torque.rate_hz else (np.arange(len(torque)), "Data point")
+    limit = views.Lines(y=[outcome.results["max_drag_nm"]], label="Allowed")
+    return views.Chart(title, "Drag, N·m", [views.Series(x, torque.values), limit])
 
 
 DRAG = Procedure(
@@ -82,4 +103,16 @@ DRAG = Procedure(
     run=run,
     evaluate=evaluate,
     headline=("drag_nm",),
+    allowed={"drag_nm": "max_drag_nm"},
+    report=lambda outcome: [views.Section("Drag", [views.Plot([curve(outcome)], "As recorded.")])],
+    curve=curve,
+    live=lambda live, recipe: [live.chart("torque", limit=recipe.max_drag_nm), live.chart("temperature")],
+    file_analysis=FileAnalysis(
+        analyze,
+        [
+            Text("--torque", "The torque's name or column number."),
+            Number("--max-drag", "A seal that drags more fails.", unit="N*m", default=2.0),
+            GUARD_BAND,
+        ],
+    ),
 )
