@@ -12,7 +12,8 @@ from protocols.views import Axis, Bars, Chart, Labels, Layer, Lines, Series, Val
 MAX_ITEMS = 24
 """Of charts, of a chart's layers, and of a layer's lines, labels or ticks."""
 MAX_POINTS = 240
-_HUGE = 1e30
+HUGE = 1e30
+"""A value from here on is left out, so that no span overflows."""
 
 
 def drawable(charts: Iterable[Chart]) -> list[Chart]:
@@ -25,12 +26,12 @@ def drawable(charts: Iterable[Chart]) -> list[Chart]:
 def points(x: Values, y: Values, count: int = MAX_POINTS) -> tuple[list[float], list[float]]:
     """About `count` that draw the same line, all finite."""
     both = np.array(np.broadcast_arrays(*thin(x, y, count))).reshape(2, -1)
-    xs, ys = both[:, (abs(both) < _HUGE).all(axis=0)].tolist()
+    xs, ys = both[:, (abs(both) < HUGE).all(axis=0)].tolist()
     return xs, ys
 
 
 def _finite(values: Iterable[float | None]) -> list[float]:
-    return [float(each) for each in islice(values, MAX_ITEMS) if each is not None and abs(each) < _HUGE]
+    return [float(each) for each in islice(values, MAX_ITEMS) if each is not None and abs(each) < HUGE]
 
 
 def _text(text: object) -> str:

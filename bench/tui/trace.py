@@ -1,5 +1,6 @@
 """The history of a running test, of bounded size, that keeps its peaks."""
 
+from bench.tui.drawable import HUGE
 from bench.tui.link import Json
 from protocols.live import TIME, Live
 
@@ -68,11 +69,10 @@ class Traces:
 
     def _add(self, t_s: object, values: Json) -> None:
         """A protocol may show anything, so only numbers are taken."""
-        numbers = {name: value for name, value in values.items() if isinstance(value, int | float)}
-        if isinstance(t_s, int | float):
-            moment = {**numbers, TIME: t_s}
-            for name, value in numbers.items():
-                self._traces.setdefault(name, Trace()).add(value, moment)
+        given = {**values, TIME: t_s}.items()
+        moment = {name: each for name, each in given if isinstance(each, int | float) and abs(each) < HUGE}
+        for name in (name for name in moment if name != TIME and TIME in moment):
+            self._traces.setdefault(name, Trace()).add(moment[name], moment)
 
     def live(self) -> Live:
         history = {name: trace.moments() for name, trace in self._traces.copy().items()}

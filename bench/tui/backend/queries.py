@@ -120,11 +120,9 @@ class Queries:
         stand = recipe.procedure.stand
         sample, lot = f"{stand}-001", ""
         with suppress(Exception):  # A damaged store must not hide the form.
-            last = next(
-                (run for run in self._store.list(limit=MAX_ROWS) if run["recipe"] == recipe.name), None
-            )
+            runs = (run for run in self._store.list(limit=MAX_ROWS) if run["recipe"] == recipe.name)
             simulated = self._rig_name == SIM or load_rig(Path(self._rig_name)).simulated
-            sample, lot = next_id.resume(self._store, last, sample, simulated)
+            sample, lot = next_id.resume(self._store, next(runs, None), sample, simulated)
         return {
             "source": source,
             "version": recipes.version(recipe),
@@ -146,11 +144,9 @@ class Queries:
             yield replace(job, labels=entry.labels, warnings=entry.warnings)
 
     def job(self, form: Mapping[str, Any], rig: Rig) -> Job:
+        recipe = load_recipe(form["source"], _changes(form))
         labels = {name: text.strip() or None for name, text in form["labels"].items()}
-        return Job(self._recipe(form), rig, self._store.path, labels, form["override"] or None)
-
-    def _recipe(self, form: Mapping[str, Any]) -> RecipeFile:
-        return load_recipe(form["source"], _changes(form))
+        return Job(recipe, rig, self._store.path, labels, form["override"] or None)
 
     def lot_recipe(self, form: Mapping[str, Any]) -> Json:
         """The arguments of `new_lot` that give a lot the recipe as it is in the form."""
@@ -172,7 +168,7 @@ class Queries:
         return found
 
     def _check(self, form: Mapping[str, Any], found: Json) -> None:
-        recipe, rig, checks = self._recipe(form), self.rig, found["checks"]
+        recipe, rig, checks = load_recipe(form["source"], _changes(form)), self.rig, found["checks"]
         found |= _understood(recipe)
         if rig is None or (self._rig_name == SIM and form["stand"] not in rig.stands):
             return

@@ -11,6 +11,7 @@ from analysis import units
 from bench.tui.link import Json
 from bench.tui.state import State
 from bench.tui.widgets.text import Line, lines, literal
+from protocols.formatting import label
 
 NEAR = 0.9
 _DIGITS = 6
@@ -44,10 +45,6 @@ def _unit(channel: Json) -> str:
     return units.pretty(channel["unit"]) + (" RMS" if channel["kind"] == "vibration" else "")
 
 
-def _title(name: str) -> str:
-    return name.replace("_", " ").capitalize()
-
-
 def gauge(channel: Json, width: int) -> Content:
     """A vibration is held against its RMS limit, or else its peaks against theirs."""
     level, limit, word = abs(channel["value"] or 0), channel["limit"], "limit"
@@ -57,11 +54,11 @@ def gauge(channel: Json, width: int) -> Content:
         level, word = max(map(abs, channel["range"] or [0])), "peak limit"
     if not limit:
         return Content()
-    label = f" {word} {limit:.4g}"
-    share, room = min(level / limit, 1), max(width - len(label), 1)
+    caption = f" {word} {limit:.4g}"
+    share, room = min(level / limit, 1), max(width - len(caption), 1)
     filled = round(share * room)
     colour = "$text-error" if share > NEAR else "$text-primary"
-    return Content.assemble(("━" * filled, colour), ("┈" * (room - filled) + label, "dim"))
+    return Content.assemble(("━" * filled, colour), ("┈" * (room - filled) + caption, "dim"))
 
 
 def listed(shown: dict[str, Json], width: int) -> Content:
@@ -69,7 +66,7 @@ def listed(shown: dict[str, Json], width: int) -> Content:
 
     def line(name: str, channel: Json) -> Content:
         text = f" {figure(channel)} {units.pretty(channel['unit'])}"
-        title = literal(_title(name)).truncate(max(width - len(text), 1), ellipsis=True, pad=True)
+        title = literal(label(name)).truncate(max(width - len(text), 1), ellipsis=True, pad=True)
         return title + literal(text, "bold")
 
     return lines(*(line(name, channel) for name, channel in shown.items()))
@@ -82,7 +79,7 @@ class Readout(Vertical):
         yield Line(classes="gauge")
 
     def show(self, name: str, channel: Json) -> None:
-        title = Content.assemble(literal(_title(name), "bold"), "  ", literal(_unit(channel), "dim"))
+        title = Content.assemble(literal(label(name), "bold"), "  ", literal(_unit(channel), "dim"))
         self.query_one(".name", Line).show(title)
         self.query_one(".gauge", Line).show(gauge(channel, self.size.width))
         digits, text = self.query_one(Digits), figure(channel).rjust(_DIGITS)

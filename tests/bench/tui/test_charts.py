@@ -91,7 +91,7 @@ def test_with_no_chart_of_its_own_a_protocol_gets_its_trends_or_channels():
 
     traces = Traces(driven=False)
     traces.follow(live())
-    for wrong in ({}, {"values": 3}, {"values": {"a": 1}}, {"t_s": 1, "values": {"a": "text"}}):
+    for wrong in ({}, {"values": 3}, {"values": {"a": 1}}, {"t_s": 1, "values": {"a": "text", "b": 10**400}}):
         traces.show("trend", wrong)
     assert titles() == ["Torque, N·m", "Angle, °"]
     traces.show("trend", {"t_s": 1, "values": {"fm4": 3, "drag_nm": 1}, "limits": {"drag_nm": 2}})
