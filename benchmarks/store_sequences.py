@@ -1,7 +1,7 @@
 """Puts real stores and lots through random sequences of runs, amendments, damage and merges.
 
 `python -m benchmarks.store_sequences [--count N] [--seed N]`, with the `test` extra. A violation of a record
-rule is printed with its sequence, and ends the run.
+rule is printed with its sequence.
 """
 
 import argparse
@@ -34,7 +34,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
     options, began_s, violations = parser.parse_args(), time.perf_counter(), 0
-    while Counted.sequences < options.count and not violations:
+    while Counted.sequences < options.count:
         chosen = settings(
             max_examples=min(BATCH, options.count - Counted.sequences),
             stateful_step_count=MOST_EVENTS,
@@ -50,7 +50,7 @@ def main() -> int:
             violations += 1
         done = f"{Counted.sequences} sequences, {Counted.checks} events checked, {violations} violations"
         print(f"{done}, in {time.perf_counter() - began_s:.0f} s", flush=True)
-    return violations
+    return int(bool(violations))
 
 
 if __name__ == "__main__":

@@ -229,7 +229,9 @@ class StoreAndLots(RuleBasedStateMachine):
         else:
             self.change(site, run_id, {}, None, labels={"sample": "L-001" if what == "join" else run_id})
             for each in self.known[site].values():
-                each.plain &= what != "join"
+                # A retest clears only a piece with the same ID.
+                parted = each.part == run.part and bool(each.retest_of)
+                each.plain &= what != "join" and not parted
         self.check(site)
 
     @precondition(has_runs)
