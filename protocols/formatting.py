@@ -26,7 +26,8 @@ _TERMS |= {"least": "min", "most": "max", "samples": "data points", "work done":
 """Released keys keep their names, and are labelled in the field's terms."""
 _RENAMED = re.compile(rf"(?<!at )\b({'|'.join(_TERMS)})\b(?! size| rate)")
 _NEGLIGIBLE = {"J": 3, "%": 3, "deg": 3, "A": 3}
-"""The decimal place, for a unit, beyond which a result with no stated uncertainty is noise."""
+"""The last decimal place, for a unit, of a result with no stated uncertainty. A positive one keeps three
+digits all the same, since it may be a small part's, or a limit."""
 _SHOWN_APART = ("uncertainty", "model", "plateau", "clock_alignment_ms")
 """Shown in a section of their own, or meant for programs only."""
 
@@ -106,6 +107,8 @@ def _rounded(key: str, value: Any, largest: float = 0.0, digits: int = 4) -> Any
     if not isinstance(value, float):
         return value
     places = _NEGLIGIBLE.get(key_unit(key) or "", 300) if digits < AS_GIVEN else 300
+    if 0 < value < 1:
+        places = max(places, min(2 - math.floor(math.log10(value)), _MOST_PLACES))
     return round(value, min(places, max(digits - math.floor(math.log10(largest or 1e-300)), 0))) + 0.0
 
 

@@ -110,6 +110,10 @@ def test_a_report_replaces_a_report_but_no_data(tmp_path):
     ("key", "value", "row"),
     [
         ("work_done_j", -0.0003125, ("Loop energy", "0 J")),
+        ("energy_to_failure_j", 0.00033512, ("Energy to failure", "0.000335 J")),
+        ("max_slack_deg", 0.0125, ("Max backlash", "0.0125°")),
+        ("leakage_a", 2e-5, ("Leakage", "2e-05 A")),
+        ("residual_deg", 1e-17, ("Residual", "0°")),
         ("endurance_hours", 0.008649, ("Endurance", "31.1 s")),
         ("endurance_hours", 0.5, ("Endurance", "30 min")),
         ("endurance_hours", 12.3456, ("Endurance", "12.35 h")),
