@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from analysis.errors import InputError
 from bench.files import ReadOptions, Table, read
+from bench.files.runs import file_of
 from bench.store.folder import META, SIGNALS, RunFolder
 from bench.store.store import Store
 
@@ -62,10 +62,7 @@ def open_table(source: str | Path, options: ReadOptions, store: Path | None) -> 
     """A file's columns, or a run's. Those of an imported run are read from the file that it kept."""
     path = locate(source, store)
     if path.is_dir():
-        imported = RunFolder(path).meta.get("imported")
-        path = path / (Path(imported["file"]).name if imported else SIGNALS)
-        kept = imported["reading"] if imported else {}
-        options = replace(options, **{key: value for key, value in kept.items() if not getattr(options, key)})
+        path, options = file_of(path, RunFolder(path).meta, options)
     table = read(path, options)
     table.store = store
     return table

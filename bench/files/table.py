@@ -123,7 +123,7 @@ class Table:
     decimal: str | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
     store: Path | None = None
-    """The store that it was looked for in."""
+    """Where `open_other` looks for a run ID."""
     width: int = 0
     """Of a sheet's headings, which the next sheet's columns are numbered on from."""
     recorded: frozenset[str] = frozenset()
@@ -245,10 +245,12 @@ class Table:
         return listing([column for column in self.columns if signals is None or column.signal in signals])
 
     def open_other(self, source: str | Path) -> "Table":
-        """Another file, read with the same options."""
+        """Another file or a stored run, read with the same options."""
         from bench.files.formats import read
+        from bench.files.runs import find
 
-        return replace(read(source, self.options), recorded=self.recorded)
+        table = read(*find(source, self.options, self.store or Path("runs")))
+        return replace(table, store=self.store, recorded=self.recorded)
 
     def numbered(self) -> "Table":
         """A reader's last step: numbers the columns, and tells each signal its `column` and `group`."""

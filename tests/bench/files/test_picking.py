@@ -1,6 +1,8 @@
 """A number that is also a column's name."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -63,3 +65,15 @@ def test_an_imported_run_keeps_the_column_that_it_was_stored_with(cli, tmp_path,
     assert again["results"]["torque_channel"] == "1"
     assert any("name:2" in warning for warning in again["warnings"]) == (stored == "2")
     assert cli("analyze", "torsion", run, "--torque", stored, *store).status == 2
+
+
+@pytest.mark.parametrize(("kind", "stem"), [("run-format-1", "signals"), ("import-format-1", "original")])
+def test_the_other_table_may_be_a_stored_run(load, tmp_path, monkeypatch, kind, stem):
+    monkeypatch.chdir(tmp_path)
+    stored = min((Path(__file__).parents[2] / "stored" / kind).rglob("run.json")).parent
+    table, run = load(SCOPE), shutil.copytree(stored, tmp_path / "runs" / "20261221-A1-7e28bb27")
+    for source in (run, run / "run.json", run.name, run.name[-8:]):
+        found = table.open_other(source).path
+        assert (found.parent.name, found.stem) == (run.name, stem)
+    with pytest.raises(InputError, match="does not exist"):
+        table.open_other("nobody")
