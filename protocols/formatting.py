@@ -173,7 +173,7 @@ def budget_sections(results: Mapping[str, Any]) -> list[Section]:
 def _budget_table(key: str, budget: Mapping[str, Any]) -> Table:
     rows = [
         (
-            line["source"],
+            line["source"].replace("wind-up", "compliance").replace("between samples", "between data points"),
             line["distribution"],
             number(line["standard"], 2),
             number(line["sensitivity"], 3),

@@ -43,5 +43,5 @@ class Setup:
     def wind_up(self) -> Budget:
         value, known = self.wind_up_deg_per_nm, self.wind_up_uncertainty_deg_per_nm
         if known is None:
-            return Budget(value, [rectangular("machine compliance (assumed)", 0.1 * value)])
-        return Budget(value, [Component("machine compliance", known)])
+            return Budget(value, [rectangular("machine wind-up (assumed)", 0.1 * value)])
+        return Budget(value, [Component("machine wind-up", known)])

@@ -188,7 +188,7 @@ def _strength(curve: Curve, history: History, setup: Setup, bounds: Bounds) -> B
     budget = _reading(curve, setup, bounds.min_nm, (curve.width + 1) // 2)
     if failure is None or setup.peak_held or not bounds.exact:
         return budget
-    unseen = rectangular("rise between data points", _next_step(curve, curve.level, failure.peak))
+    unseen = rectangular("rise between samples", _next_step(curve, curve.level, failure.peak))
     return Budget(budget.value, [*budget.components, unseen])
 
 
@@ -286,7 +286,7 @@ def _timing(detail: Detail, angle: Array, alignment: float, end: int) -> list[Co
     """What the angle at a sample owes to not knowing the very moment."""
     curve = detail.curve
     step = _next_step(curve, angle, end)
-    parts = [rectangular("turn between data points", step)]
+    parts = [rectangular("turn between samples", step)]
     if detail.time_s is not None:
         speed = step / (_next_step(curve, detail.time_s, end) or math.inf)
         parts.append(rectangular("alignment of the clocks", alignment, speed))

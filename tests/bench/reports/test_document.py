@@ -9,11 +9,13 @@ from pypdf import PdfReader
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from analysis.signals import Signal
+from analysis.torsion import Setup, analyze
 from analysis.uncertainty import Budget, Component
 from bench.reports.document import Page, write
 from bench.reports.outcome import outcome_page
 from bench.reports.thinning import thin
-from protocols.formatting import plus_minus, records_table, result_rows
+from protocols.formatting import budget_sections, plus_minus, records_table, result_rows
 from protocols.views import Axis, Chart, Facts, Labels, Plot, Section, Series, Table, Text
 
 AWKWARD = "<b>Вставка</b> & $x^$"
@@ -131,3 +133,14 @@ def test_results_are_rounded_and_labelled_for_people(key, value, row):
 def test_a_column_is_rounded_to_the_place_of_its_largest_value():
     table = records_table([{"torque_nm": value} for value in (240.04, 0.0123456, -0.0001, None)])
     assert table.rows == [["240"], ["0.01"], ["0"], ["–"]]
+
+
+def test_a_budget_stores_the_released_sources_and_shows_them_in_the_fields_terms():
+    """Under other names, every stored run would disagree with a fresh analysis of it."""
+    angle = np.linspace(0, 6, 600)
+    torque = Signal("torque", np.where(angle < 5, 40 * angle, 0), "N*m", 100.0)
+    results = analyze(torque, Signal("angle", angle, "deg", 100.0), Setup(wind_up_deg_per_nm=1e-3)).results
+    stored = {line["source"] for each in results["uncertainty"].values() for line in each["budget"]}
+    assert {"rise between samples", "turn between samples", "machine wind-up (assumed)"} <= stored
+    shown = str(budget_sections(results))
+    assert "machine compliance (assumed)" in shown and "turn between data points" in shown
