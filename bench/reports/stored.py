@@ -1,8 +1,8 @@
 """The page of a run's stored analysis. A fresh analysis only lends it its curves."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from analysis.outcome import Outcome
@@ -12,8 +12,19 @@ from bench.text import alike, listed, plain
 from protocols.formatting import label, quantity
 from protocols.views import Plot, Section
 
-_alike = partial(alike, rel_tol=1e-6, abs_tol=1e-12)
-"""Smaller differences come from another processor or library."""
+
+def _alike(was: Any, now: Any) -> bool:
+    """Smaller differences come from another processor or library."""
+    return alike(_unworded(was), _unworded(now), rel_tol=1e-6, abs_tol=1e-12)
+
+
+def _unworded(value: Any) -> Any:
+    """A sentence in a list counts by its numbers, since another version may word it otherwise."""
+    if isinstance(value, Mapping):
+        return {key: _unworded(item) for key, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    return [(re.findall(r"-?\d+", v) or v) if isinstance(v, str) and v.endswith(".") else v for v in value]
 
 
 def stored_page(

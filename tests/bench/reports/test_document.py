@@ -14,6 +14,7 @@ from analysis.torsion import Setup, analyze
 from analysis.uncertainty import Budget, Component
 from bench.reports.document import Page, write
 from bench.reports.outcome import outcome_page
+from bench.reports.stored import stored_page
 from bench.reports.thinning import thin
 from protocols.formatting import budget_sections, plus_minus, records_table, result_rows
 from protocols.views import Axis, Chart, Facts, Labels, Plot, Section, Series, Table, Text
@@ -144,3 +145,13 @@ def test_a_budget_stores_the_released_sources_and_shows_them_in_the_fields_terms
     assert {"rise between samples", "turn between samples", "machine wind-up (assumed)"} <= stored
     shown = str(budget_sections(results))
     assert "machine compliance (assumed)" in shown and "turn between data points" in shown
+
+
+@pytest.mark.parametrize(("decibels", "disagrees"), [(6.1, False), (7.1, True)])
+def test_a_stored_sentence_that_is_only_worded_otherwise_is_no_disagreement(decibels, disagrees):
+    was = {"changes": ["What repeats with each turn of shaft 2 rose by 6.1 dB on 'x'."]}
+    now = {"changes": [f"The shaft-synchronous level of shaft 2 rose by {decibels} dB on 'x'."]}
+    summary = dict.fromkeys(("review", "verdict", "damage", "simulated")) | {"valid": True, "warnings": []}
+    summary |= {"results": was, "protocol": "gear", "reason": "", "run_id": "r", "status": "completed"}
+    page = stored_page(summary, {"results": was}, Outcome(now), "", "")
+    assert any("disagrees" in text for text in page.warnings) == disagrees
