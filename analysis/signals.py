@@ -7,6 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.errors import InputError
+
 __all__ = ["Array", "Samples", "Signal"]
 
 Array = NDArray[np.float64]
@@ -42,5 +44,5 @@ class Signal:
     @property
     def times_s(self) -> Array:
         if self.rate_hz is None:
-            raise ValueError(f"{self.name} has no sample rate")
+            raise InputError(f"{self.name} has no sample rate. Give it with --rate.")
         return self.start_s + np.arange(len(self), dtype=np.float64) / self.rate_hz

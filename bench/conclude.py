@@ -7,6 +7,7 @@ from typing import Any
 
 from analysis.errors import InputError
 from analysis.outcome import Outcome
+from bench.errors import explain
 from bench.evaluation.run import EvaluatedRun
 from bench.reports.document import write
 from bench.reports.run import run_page
@@ -34,7 +35,7 @@ def conclude(writer: RunWriter, status: str, reason: str, **meta: Any) -> dict[s
     try:
         _write(run, _own_reports(run), outcome)
     except Exception as error:
-        warnings.append(f"No report was written ({error}); try `rigbench report`.")
+        warnings.append(f"No report was written. {explain(error)} Try `rigbench report`.")
     summary = run.summary()
     summary["warnings"] += warnings
     if failure and summary["status"] == "completed":  # Exit status 0 would read as a pass.
@@ -102,7 +103,7 @@ def _analyse(run: RunFolder) -> Outcome:
     except InputError as error:
         return Outcome(warnings=[f"Not analysed: {error}"], invalid=str(error))
     except Exception as error:
-        text = f"The analysis failed with {error!r}. The signals are kept; please report this."
+        text = f"The analysis failed, but the signals are kept. {explain(error)}"
         if run.meta["status"] != "completed":  # A protocol need not expect a part of its recordings.
             text = f"Not analysed: the run ended too early ({error!r})."
         return Outcome(warnings=[text], invalid=text)

@@ -40,6 +40,8 @@ def procedure(name: str) -> "Procedure[Any]":
         raise InputError(f"There is no protocol {name!r}. Use one of {known}, or install its package.")
     if not isinstance(found, Procedure):
         raise InputError(f"The entry point of the protocol {name!r} must name a Procedure.")
+    if found.name != name and found.name not in names():
+        raise InputError(f"The entry point {name!r} names the Procedure {found.name!r}. Give both one name.")
     return found
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from inspect import signature
 from typing import TYPE_CHECKING, Any, Concatenate, Protocol
 
 from analysis.outcome import Outcome
@@ -155,3 +156,7 @@ class FileAnalysis:
     on_run: Callable[..., Outcome] | None = None
     """`on_run(record, recipe, **options)` evaluates a run of this protocol, and gets only the options that
     were given, if any were. Without it, the run's signals are then analysed like a file."""
+
+    def __post_init__(self) -> None:
+        """An option that the function does not take fails as the plug-in loads."""
+        signature(self.function).bind(None, **{option.key: None for option in self.options})

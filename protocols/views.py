@@ -3,9 +3,9 @@
 Every string is text, never markup.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -43,6 +43,21 @@ class _Drawn:
     label: str = ""
     """For the legend."""
     colour: Colour | None = None
+
+    def __post_init__(self) -> None:
+        """A mistake is raised where the view is made, so that the message can name that line."""
+        for name, kind in (("colour", Colour), ("line", Stroke), ("marker", Marker)):
+            if (value := getattr(self, name, None)) not in (None, *get_args(kind)):
+                raise ValueError(f"{name} must be one of {', '.join(get_args(kind))}, not {value!r}")
+        if isinstance(self, Series | Area | Lines):
+            x, y = (len(values) for values in cast("list[Sized]", [self.x, self.y]))
+            if x != y and not isinstance(self, Lines):
+                raise ValueError(f"x has {x} values and y has {y}")
+
+
+def _require(items: Sequence[object], kind: Any, where: str) -> None:
+    for item in (item for item in items if not isinstance(item, kind)):
+        raise TypeError(f"a {type(item).__name__} cannot stand among {where}")
 
 
 @dataclass(frozen=True)
@@ -124,6 +139,9 @@ class Chart:
     layers: Sequence[Layer]
     title: str = ""
 
+    def __post_init__(self) -> None:
+        _require(self.layers, Layer, "a chart's layers")
+
     @property
     def axes(self) -> tuple[Axis, Axis]:
         x, y = (axis if isinstance(axis, Axis) else Axis(axis) for axis in (self.x, self.y))
@@ -139,6 +157,9 @@ class Plot:
     columns: int = 1
     height_in: float = 3.2
     """Of each row."""
+
+    def __post_init__(self) -> None:
+        _require(self.charts, Chart, "a plot's charts")
 
 
 @dataclass(frozen=True)
@@ -167,3 +188,6 @@ Block = Text | Facts | Table | Plot
 class Section:
     title: str
     blocks: Sequence[Block]
+
+    def __post_init__(self) -> None:
+        _require(self.blocks, Block, "a section's blocks")

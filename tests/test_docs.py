@@ -233,4 +233,5 @@ def test_the_plug_in_example_works_from_its_own_package(tmp_path, monkeypatch):
         assert stored["verdict"] == ("pass" if drag_nm < 2 else "fail")
     (group,) = bench.compare("old", store=tmp_path, report=tmp_path / "old.html")["groups"]
     assert (group["requirement"]["limit"], group["requirement"]["kind"]) == (2.0, "at most")
-    assert "Drag, N·m" in (tmp_path / "old.html").read_text(encoding="utf-8")
+    page = (tmp_path / "old.html").read_text(encoding="utf-8")
+    assert "Allowed" in page and "B-basis, upper" in page

@@ -190,7 +190,7 @@ def _sentence(a: Side, b: Side, question: Question, results: dict[str, Any]) -> 
         span = f"{amount(low)} to {amount(high)}"
         return f"{second} cannot be told from {first}: the difference could be anything from {span} (95 %)."
     near, far = sorted((abs(low), abs(high)))
-    size = f"{amount(abs(difference['mean']))} (95 % interval {amount(near)} to {amount(far)})"
+    size = f"{amount(abs(difference['mean']))} (95 % confidence interval {amount(near)} to {amount(far)})"
     return f"{second} is {conclusion} than {first} by {size}{f', a ratio of {times}' if times else ''}."
 
 

@@ -115,7 +115,7 @@ def _short(name: str) -> str:
 def _curves(selection: Selection, warnings: list[str]) -> Iterator[Block]:
     if (procedure := selection.procedure) is None or procedure.curve is None:
         return
-    layers: list[Layer] = [Lines(y=[limit for limit in (selection.required, selection.allowed) if limit])]
+    layers: list[Layer] = []
     chart = None
     for group, colour in zip(selection.groups, _COLOURS, strict=False):
         for run in group.runs[-_MAX_CURVES:]:
@@ -127,6 +127,7 @@ def _curves(selection: Selection, warnings: list[str]) -> Iterator[Block]:
                 continue
             chart, lines = own, (thin(each.x, each.y, 600) for each in own.layers if isinstance(each, Series))
             layers += [Series(x, y, colour=colour, label=_short(group.sample.name)) for x, y in lines]
+            layers += [each for each in own.layers if isinstance(each, Lines) and each not in layers]
     if chart:
         many = any(len(group.runs) > _MAX_CURVES for group in selection.groups)
         caption = f"The last {_MAX_CURVES} runs of each group." if many else "One line for each run."

@@ -50,7 +50,7 @@ _ROWS: dict[str, Callable[[Results], str]] = {
     "Specimens": lambda group: f"{group['n']}" + f", {group['censored']} unbroken" * bool(group["censored"]),
     "Mean (95 %)": _mean,
     "Standard deviation": _plain("sd"),
-    "Variation, %": lambda group: number(group["cv_percent"], 2),
+    "Coefficient of variation, %": lambda group: number(group["cv_percent"], 2),
     "Outliers (kept)": _plain("outliers"),
     "Weibull shape (95 %)": _bounded("weibull_shape"),
     "Weibull scale (95 %)": _bounded("weibull_scale"),
@@ -89,6 +89,8 @@ def _requirement_cells(check: Results | None) -> dict[str, str]:
         shown += f" ({METHOD_NAMES.get(method, method)})"
     elif method is None and check["cpk"] is not None:
         shown += ": the data support no B-basis"
+    if check["kind"] == "at most" and check["basis_margin"] is not None:
+        cells["B-basis, upper"] = number(check["limit"] - check["basis_margin"])
     return cells | {f"B-basis clears {number(check['limit'])}": shown}
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from analysis.errors import InputError
-from analysis.outcome import Outcome
+from analysis.outcome import Outcome, Verdict
 from bench.config.document import read_document
 from bench.config.options import READING, take, take_reading
 from bench.config.recipe import load_recipe
@@ -57,7 +57,7 @@ class Analyzer:
                 else option.default
             )
         try:
-            outcome = analysis.function(table, **defaults | self.arguments(choice, table))
+            outcome = checked(analysis.function(table, **defaults | self.arguments(choice, table)))
         except InputError as error:
             # A channel may be missing because the file is cut off, which only a warning says.
             causes = [warning for warning in table.warnings[:3] if warning not in str(error)]
@@ -107,3 +107,12 @@ def _stored_options(imported: Mapping[str, Any]) -> dict[str, Any]:
 
     options = {name: restored(value) for name, value in imported.get("options", {}).items()}
     return options | {name: Path(options[name]) for name in imported.get("paths", ())}
+
+
+def checked(outcome: Outcome) -> Outcome:
+    """What a plug-in has returned. Any other word for a verdict would count as neither pass nor fail."""
+    if not isinstance(outcome, Outcome) or outcome.verdict not in (None, *get_args(Verdict)):
+        raise InputError(
+            "The protocol must return an Outcome with the verdict pass, fail, inconclusive or None."
+        )
+    return outcome

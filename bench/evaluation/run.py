@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from analysis.errors import InputError
 from analysis.models.agreement import SIMULATION_NOTE
 from analysis.outcome import Outcome
-from bench.evaluation.analyzer import Analyzer
+from bench.evaluation.analyzer import Analyzer, checked
 from bench.store.record import StoredRun
 from bench.store.summary import SIGNALS_ONLY, cut_short, damage_text
 from protocols import catalogue
@@ -76,7 +76,7 @@ class EvaluatedRun(StoredRun):
             return analyzer.of_import(self.folder, choice)
         if choice:
             return self.reviewer.evaluate(self, self.recipe, choice)
-        return self.procedure.evaluate(self, self.recipe)
+        return checked(self.procedure.evaluate(self, self.recipe))
 
     def qualified(self, outcome: Outcome) -> Outcome:
         """Any analysis of this run, with the warnings that it calls for and no verdict it cannot bear."""

@@ -1,6 +1,7 @@
 """The page of an analysis: its verdict, its protocol's view, any model comparison and the budgets."""
 
 from analysis.outcome import Outcome
+from bench.errors import plugin_fault
 from bench.reports import model
 from bench.reports.document import Page
 from bench.reports.review import review_sections
@@ -20,7 +21,13 @@ def outcome_page(
 ) -> Page:
     """With no `view`, the results are only listed, as those must be that no fresh analysis stands behind."""
     procedure = catalogue.find(protocol) if view and outcome.results else None
-    sections = list(procedure.report(outcome)) if procedure and procedure.report else []
+    sections, warnings = list[Section](), list(outcome.warnings)
+    try:
+        sections += procedure.report(outcome) if procedure and procedure.report else ()
+    except Exception as error:
+        if not (fault := plugin_fault(error)):
+            raise
+        warnings.append(f"The protocol's own sections are missing. {fault}")
     if outcome.results and all(section.title != "Results" for section in sections):
         sections.insert(0, Section("Results", all_results(outcome.results)))
     place = int(len(sections) > 1)  # After a view's main plot, but before any list of results.
@@ -33,6 +40,6 @@ def outcome_page(
         verdict="not valid" if outcome.invalid else outcome.verdict,
         reason=outcome.invalid or outcome.reason,
         simulated=simulated,
-        warnings=list(outcome.warnings),
+        warnings=warnings,
         sections=sections + budget_sections(outcome.results),
     )

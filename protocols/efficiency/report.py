@@ -31,7 +31,9 @@ def curve(outcome: Outcome) -> Chart | None:
         return None
     *_, fastest = _by_speed(outcome.results).values()
     series = Series(_column(fastest, "torque_out_nm"), _column(fastest, "efficiency"))
-    return Chart(_TORQUE, "Efficiency at the highest speed", [series])
+    required = outcome.results.get("required_efficiency")
+    limit = Lines(y=[required] if required else [], label="required at the rated point")
+    return Chart(_TORQUE, "Efficiency at the highest speed", [series, limit])
 
 
 def _by_speed(results: dict[str, Any]) -> dict[float, Points]:

@@ -5,7 +5,7 @@ from analysis.torsion import Detail
 from protocols.formatting import all_results, label, quantity
 from protocols.torsion import plots
 from protocols.torsion.marks import event_table
-from protocols.views import Block, Chart, Section, Series, Table, Text
+from protocols.views import Block, Chart, Lines, Section, Series, Table, Text
 
 _IN_TABLES = ("events", "other_readings")
 _METHOD = (
@@ -74,4 +74,9 @@ def curve(outcome: Outcome) -> Chart | None:
     detail: Detail = outcome.detail
     if detail is None or detail.angle_deg is None:
         return None
-    return Chart("Angle, °", "Torque, N·m", [Series(detail.angle_deg, detail.torque_nm)])
+    required = outcome.results.get("required_torque_nm")
+    layers = (
+        Series(detail.angle_deg, detail.torque_nm),
+        Lines(y=[required] if required else [], label="required"),
+    )
+    return Chart("Angle, °", "Torque, N·m", layers)

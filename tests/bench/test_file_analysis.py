@@ -10,7 +10,8 @@ from pytest import approx
 
 import bench
 from analysis.errors import InputError
-from protocols import catalogue
+from protocols import catalogue, views
+from protocols.file_analysis import FileAnalysis, Number
 
 PLUGIN = '''
 from dataclasses import replace
@@ -19,6 +20,7 @@ from analysis.outcome import Outcome
 from analysis.uncertainty import Accuracy, decide, state
 from protocols.file_analysis import GUARD_BAND, FileAnalysis, Number, Text
 from protocols.procedure import Procedure, Recipe
+from protocols.views import Chart, Section
 
 def analyze(table, *, torque, max_drag, guard_band):
     """Mean drag of a seal."""
@@ -30,7 +32,10 @@ def analyze(table, *, torque, max_drag, guard_band):
 OPTIONS = [Text("--torque", "The column."), Number("--max-drag", "The limit.", unit="N*m", required=True)]
 ANALYSIS = FileAnalysis(analyze, [*OPTIONS, GUARD_BAND])
 SEAL = Procedure("seal", "torsion", Recipe, None, None, None, ("drag_nm",), file_analysis=ANALYSIS)
-CLASH = replace(SEAL, name="clash", file_analysis=FileAnalysis(analyze, [Number("--rate", "Of loading.")]))
+CLASH = replace(SEAL, name="clash", file_analysis=FileAnalysis(lambda table, rate: 0, [Number("--rate", "Of loading.")]))
+FAULTY = replace(SEAL, name="faulty", report=lambda outcome: [Section("Drag", [Chart("x", "y", [])])])
+RENAMED = replace(SEAL, name="other")
+LOUD = replace(SEAL, name="loud", file_analysis=FileAnalysis(lambda table: Outcome(verdict="PASS")))
 '''
 
 
@@ -40,6 +45,7 @@ def lab(tmp_path, monkeypatch):
     about.mkdir(parents=True)
     (about / "METADATA").write_text("Name: seal-lab\nVersion: 1\n")
     points = "[rigbench.protocols]\nseal = seal_lab:SEAL\nclash = seal_lab:CLASH\nbroken = seal_lab:NONE\n"
+    points += "faulty = seal_lab:FAULTY\nloud = seal_lab:LOUD\nmisnamed = seal_lab:RENAMED\n"
     (about / "entry_points.txt").write_text(points)
     (about.parent / "seal_lab.py").write_text(PLUGIN)
     monkeypatch.syspath_prepend(about.parent)
@@ -53,7 +59,7 @@ def test_the_help_lists_the_protocols_that_analyse_files(cli):
     assert "Mean drag of a seal." in cli("analyze", "--help").out
     assert "--max-drag N*M" in cli("import", "seal", "--help").out
     built_in = [name for name in catalogue._built_in() if catalogue.procedure(name).file_analysis]
-    assert list(catalogue.file_analyses()) == [*built_in, "clash", "seal"]
+    assert list(catalogue.file_analyses()) == [*built_in, "clash", "faulty", "loud", "seal"]
 
 
 def test_the_help_imports_nothing_heavy():
@@ -108,3 +114,31 @@ def test_bad_options_are_named(protocol, options, words):
 def test_an_option_that_the_command_has_already_is_refused(cli):
     shown = cli("analyze", "clash", "a.csv")
     assert (shown.status, "must rename --rate" in shown.err) == (2, True)
+
+
+def test_a_faulty_view_is_named_by_its_line_and_costs_only_its_sections():
+    bench.analyze("faulty", "a.csv", torque=1, max_drag=2, report="a.html")
+    page, line = Path("a.html").read_text(encoding="utf-8"), PLUGIN.split("FAULTY")[0].count("\n") + 1
+    assert f"seal_lab.py, line {line}: TypeError" in page
+    assert "1.500" in page
+
+
+@pytest.mark.parametrize(("name", "words"), [("loud", "pass, fail, inconclusive"), ("misnamed", "one name")])
+def test_a_wrong_verdict_or_name_is_refused(name, words):
+    with pytest.raises(InputError, match=words):
+        bench.analyze(name, "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: views.Series([1, 2], [1]), "x has 2 values and y has 1"),
+        (lambda: views.Series([1], [1], line="--"), "line must be one of solid"),
+        (lambda: views.Lines(y=90), "has no len"),
+        (lambda: views.Plot([views.Series([1], [1])]), "a Series cannot stand among a plot's charts"),
+        (lambda: FileAnalysis(lambda table, drag=0: 0, [Number("--darg", "")]), "darg"),
+    ],
+)
+def test_a_mistake_is_raised_where_it_is_made(make, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        make()
