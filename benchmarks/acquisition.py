@@ -26,7 +26,7 @@ from protocols.station import Station
 
 CHANNELS, RATE_HZ = 16, 51_200.0
 TONE_HZ, AMPLITUDE = 3000.0, 100.0
-MOST_MB = 300
+MAX_MB = 300
 _SLICE = 1 << 20
 
 
@@ -103,7 +103,7 @@ def measure(table: dict[str, Any], seconds: float, folder: Path) -> bool:
     print(f"memory: {settled:.0f} MB halfway, {memory_mb[-1]:.0f} at the end, {max(memory_mb):.0f} at most")
     print(f"CPU: {100 * cpu_s[0] / seconds:.0f} % of a core; {engine_ns:.0f} ns a sample, ", end="")
     print(f"{engine_ns / driver_ns:.2f} times the driver alone ({driver_ns:.0f} ns)")
-    return not broken and shortest >= (seconds - 0.25) * RATE_HZ and max(memory_mb) < MOST_MB
+    return not broken and shortest >= (seconds - 0.25) * RATE_HZ and max(memory_mb) < MAX_MB
 
 
 def main() -> int:

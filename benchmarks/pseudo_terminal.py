@@ -11,7 +11,7 @@ from contextlib import suppress
 from bench.tui.keyboard import HELD_S
 
 F5, F12, ENTER, QUIT = b"\x1b[15~", b"\x1b[24~", b"\r", b"\x11"
-_AGAIN_S, _MOST_PRESSES = 2 * HELD_S, 50
+_AGAIN_S, _MAX_PRESSES = 2 * HELD_S, 50
 _ON_ITS_TERMINAL = "import os, sys; os.login_tty(0); os.execv(sys.executable, sys.argv[1:])"
 
 
@@ -54,7 +54,7 @@ class PseudoTerminal:
     def insist(self, keys: bytes, then: str) -> None:
         """Press until `then` is shown. A console that has just stalled ignores a key."""
         self.press(keys)
-        for _ in range(_MOST_PRESSES):
+        for _ in range(_MAX_PRESSES):
             with suppress(TimeoutError):
                 self.expect(then, timeout_s=_AGAIN_S)
                 return

@@ -12,7 +12,7 @@ from hypothesis.stateful import run_state_machine_as_test
 
 from tests.bench.engine import sequences
 
-MOST_EVENTS = 20
+MAX_EVENTS = 20
 
 
 def main() -> None:
@@ -22,7 +22,7 @@ def main() -> None:
     options, began_s = parser.parse_args(), time.perf_counter()
     chosen = settings(
         max_examples=options.count // 2,
-        stateful_step_count=MOST_EVENTS,
+        stateful_step_count=MAX_EVENTS,
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),

@@ -13,7 +13,7 @@ from hypothesis.stateful import run_state_machine_as_test
 
 from tests.bench.lots.machine import StoreAndLots
 
-MOST_EVENTS = 10
+MAX_EVENTS = 10
 BATCH = 200
 
 
@@ -37,7 +37,7 @@ def main() -> int:
     while Counted.sequences < options.count:
         chosen = settings(
             max_examples=min(BATCH, options.count - Counted.sequences),
-            stateful_step_count=MOST_EVENTS,
+            stateful_step_count=MAX_EVENTS,
             phases=[Phase.generate],
             deadline=None,
             database=None,

@@ -19,7 +19,7 @@ from drivers.visa import VisaDevice, VisaSettings
 
 _MEMORY_OVERFLOW_BIT = 14
 _PROBES = {"rtd-4-wire": "FRTD,85", "rtd-2-wire": "RTD,85", "thermistor": "THER,5000"}
-_MOST_READINGS = 1_000_000_000
+_MAX_READINGS = 1_000_000_000
 
 
 class Temperature(Settings):
@@ -83,7 +83,7 @@ class Keysight3446x(VisaDevice):
                 "FORM:DATA ASC",
                 "SAMP:SOUR TIM",
                 f"SAMP:TIM {1 / self._settings.rate_hz:.9g}",
-                f"SAMP:COUN {_MOST_READINGS}",
+                f"SAMP:COUN {_MAX_READINGS}",
             )
             self._rate_hz = 1 / max(self._link.ask("SAMP:TIM?", scpi.number), self._aperture_s)
         else:

@@ -12,7 +12,7 @@ from drivers.link import Link, LinkSettings
 from drivers.roles import Block, Channel, DeviceError
 
 WAIT_S = 0.1
-_MOST_CORRUPT = 4
+_MAX_CORRUPT = 4
 _CORRUPT_WINDOW_S = 1.0
 
 
@@ -36,7 +36,7 @@ class StreamSensor(ABC):
     def __init__(self, settings: LinkSettings) -> None:
         self._link = Link(settings)
         self._frames: deque[Scan | Corrupt] = deque()
-        self._corrupt_s: deque[float] = deque(maxlen=_MOST_CORRUPT)
+        self._corrupt_s: deque[float] = deque(maxlen=_MAX_CORRUPT)
         self._lost = 0
         self._received_s = 0.0
 
@@ -93,7 +93,7 @@ class StreamSensor(ABC):
         self._lost += 1
         self._corrupt_s.append(time.perf_counter())
         crowded = self._corrupt_s[-1] - self._corrupt_s[0] < _CORRUPT_WINDOW_S
-        if self._lost >= _MOST_CORRUPT or (len(self._corrupt_s) == _MOST_CORRUPT and crowded):
+        if self._lost >= _MAX_CORRUPT or (len(self._corrupt_s) == _MAX_CORRUPT and crowded):
             raise DeviceError(
                 f"Corrupt frames (garbage), not readings, on {self._link.settings.line}: {frame.sample}",
                 "Check `baud` and `framing`, and keep the cable shielded and away from the motor's.",

@@ -19,7 +19,7 @@ UNKNOWN = "–"
 BUDGETS = "Uncertainty budgets"
 AS_GIVEN = 7
 """Digits enough for a value that somebody wrote down, such as a limit."""
-_MOST_PLACES = 10
+_MAX_PLACES = 10
 _CAPITALS = re.compile(r"\b(rms|iso|id|aql|fm0|fm4|m6a|m8a|na4)\b")
 _TERMS = {"wind up": "machine compliance", "slack": "backlash", "no load": "no-load", "sample": "specimen"}
 _TERMS |= {"least": "min", "most": "max", "samples": "data points", "work done": "loop energy"}
@@ -83,8 +83,8 @@ def plus_minus(value: float, expanded: float | None, digits: int = 4) -> str:
     """The uncertainty to two digits and the value to the same place (GUM 7.2.6)."""
     if not expanded or not math.isfinite(expanded):
         return number(value, digits)
-    if expanded < 10**-_MOST_PLACES:  # All that an exact record leaves is the arithmetic's rounding.
-        return number(round(value, _MOST_PLACES) + 0.0, digits)
+    if expanded < 10**-_MAX_PLACES:  # All that an exact record leaves is the arithmetic's rounding.
+        return number(round(value, _MAX_PLACES) + 0.0, digits)
     places = 1 - int(f"{expanded:.1e}".partition("e")[2])
     return " ± ".join(f"{round(x, places) + 0.0:.{max(places, 0)}f}" for x in (value, expanded))
 
@@ -108,7 +108,7 @@ def _rounded(key: str, value: Any, largest: float = 0.0, digits: int = 4) -> Any
         return value
     places = _NEGLIGIBLE.get(key_unit(key) or "", 300) if digits < AS_GIVEN else 300
     if 0 < value < 1:
-        places = max(places, min(2 - math.floor(math.log10(value)), _MOST_PLACES))
+        places = max(places, min(2 - math.floor(math.log10(value)), _MAX_PLACES))
     return round(value, min(places, max(digits - math.floor(math.log10(largest or 1e-300)), 0))) + 0.0
 
 

@@ -7,7 +7,7 @@ starts with a new phase, and the envelope spectrum shows humps where a race defe
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from analysis.bearing.combs import MOST_SLIP, Combs, Family, slip_weight
+from analysis.bearing.combs import MAX_SLIP, Combs, Family, slip_weight
 from analysis.bearing.envelope import Envelopes, running_floor
 from analysis.bearing.geometry import Part
 from analysis.signals import Array
@@ -27,7 +27,7 @@ def humps(envelopes: Envelopes, lines: Combs) -> dict[Part, Family]:
     # The skirts of a tall shaft or mains line would pass for a hump.
     tall = ((lines.ratio > _TALL) & (lines.worth < lines.height))[: len(sigmas)]
     sigmas[maximum_filter1d(tall, int(2 * HUMP_ORDERS / step) + 1, axis=1)] = 0
-    slips = np.linspace(-MOST_SLIP, MOST_SLIP, 21)
+    slips = np.linspace(-MAX_SLIP, MAX_SLIP, 21)
 
     def at(places: Array) -> Array:
         return sigmas[:, np.clip(np.round(places / step).astype(int), 0, sigmas.shape[1] - 1)]

@@ -17,7 +17,7 @@ HARMONICS = np.arange(1, 6)
 CAGE_HARMONICS = np.arange(1, 13)
 USUAL_SLIP = 0.01
 """A family this near to its nominal order counts in full."""
-MOST_SLIP = 0.025
+MAX_SLIP = 0.025
 """From there its score falls, to nothing here."""
 _UNKNOWN_SPEED = 0.02
 """How much farther to look when the speed is only the stated one."""
@@ -40,7 +40,7 @@ def sideband_spacing(part: Part, orders: Orders) -> float | None:
     return {"inner": 1.0, "ball": orders.cage}.get(part)
 
 
-def slip_weight(slips: Array, most: float = MOST_SLIP) -> Array:
+def slip_weight(slips: Array, most: float = MAX_SLIP) -> Array:
     return np.clip((most - np.abs(slips)) / (most - USUAL_SLIP), 0, 1)
 
 
@@ -87,7 +87,7 @@ class Combs:
         """The band and the slip at which this defect's family is strongest."""
         nominal = self.orders[part]
         last = (CAGE_HARMONICS if part == "cage" else HARMONICS)[-1]
-        most = MOST_SLIP if self.speed_known else MOST_SLIP + _UNKNOWN_SPEED
+        most = MAX_SLIP if self.speed_known else MAX_SLIP + _UNKNOWN_SPEED
         slips = np.arange(-most, most, self.step / nominal / last)
         tried = nominal * (1 + slips)
         if part == "cage":
@@ -100,7 +100,7 @@ class Combs:
 
     def tallest(self, part: Part) -> float:
         """The most power over the floor at this defect's fundamental, in any band."""
-        tried = self.orders[part] * (1 + np.linspace(-MOST_SLIP, MOST_SLIP, 21))
+        tried = self.orders[part] * (1 + np.linspace(-MAX_SLIP, MAX_SLIP, 21))
         return float(self.ratio[:, self.points(tried)].max())
 
     def decoys(self) -> tuple[Array, Array]:

@@ -27,8 +27,8 @@ Defect = Literal["outer", "inner", "ball", "cage", "none", "unclear"]
 SpeedSource = Literal["stated", "signal", "tachometer"]
 View = Literal["whitened", "bursts", "as recorded"]
 
-FEWEST_TURNS = 10
-MOST_TURNS = 600
+MIN_TURNS = 10
+MAX_TURNS = 600
 """A longer record adds little: the speed wanders by more than its resolution."""
 _NEEDED: dict[View, tuple[float, float, float]] = {
     "whitened": (4.5, 1.4, 1.0),
@@ -36,7 +36,7 @@ _NEEDED: dict[View, tuple[float, float, float]] = {
     "as recorded": (7.0, 3.0, 2.0),
 }
 """The least score, and the factor and margin by which it must beat the best of the rest."""
-_LEAST_FOR_A_RACE = 6.0
+_MIN_FOR_A_RACE = 6.0
 """A sound bearing's stiffness varies as balls pass through the load, which shows faintly at these rates."""
 _TRACE = 2.0
 """The most that a family scores in noise."""
@@ -166,8 +166,8 @@ def _both(one: Part, other: Part) -> str:
 
 def _obstacle(values: Array, rate_hz: float, shaft_hz: float, orders: Orders) -> str | None:
     turns = len(values) / rate_hz * shaft_hz
-    if turns < FEWEST_TURNS:
-        return f"The record holds {turns:.1f} turns of the shaft, and a diagnosis needs {FEWEST_TURNS}."
+    if turns < MIN_TURNS:
+        return f"The record holds {turns:.1f} turns of the shaft, and a diagnosis needs {MIN_TURNS}."
     if rate_hz < (least_hz := 6 * orders.highest * shaft_hz):
         return f"The sample rate is too low for a diagnosis, which needs {least_hz:.0f} Hz at the very least."
     if np.ptp(values) == 0:
@@ -214,7 +214,7 @@ def _evidence(leader: Family, rivals: list[Family], clutter: float, view: View, 
     least, factor, margin = _NEEDED[view]
     slipped = abs(leader.order / combs.orders[leader.part] - 1) > USUAL_SLIP
     if leader.part in ("outer", "inner"):
-        least = max(least, _LEAST_FOR_A_RACE)
+        least = max(least, _MIN_FOR_A_RACE)
     elif leader.part == "ball" and slipped and not combs.speed_known:
         # The ball's order lies among the races' lines and sidebands, so a wrong speed lands there first.
         least *= 2

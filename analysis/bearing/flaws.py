@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from analysis.bearing.levels import BANDS, at_speed
 from analysis.bearing.reading import Measurement
 
-_LEAST_TIME_S = 0.5
+_MIN_TIME_S = 0.5
 """ISO 15242-1 averages for this long."""
-_MOST_MISSING = 0.1
+_MAX_MISSING = 0.1
 _QUIETEST_UM_S = 1.0
 """A tenth of the least that the standard asks a pickup to measure."""
 
@@ -25,9 +25,9 @@ def find_flaws(reading: Measurement) -> Iterator[str]:
     if max(levels) < _QUIETEST_UM_S:
         yield f"No running bearing is as quiet as {max(levels):.2g} µm/s. Check the sensor and the unit."
     missing_s = reading.shape.missing / reading.rate_hz if reading.shape else 0.0
-    if (held_s := reading.duration_s - missing_s) < 0.99 * _LEAST_TIME_S:
-        yield f"The record lasts {held_s:.2g} s, and a class takes {_LEAST_TIME_S:g} s or more."
-    elif missing_s > _MOST_MISSING * reading.duration_s:
+    if (held_s := reading.duration_s - missing_s) < 0.99 * _MIN_TIME_S:
+        yield f"The record lasts {held_s:.2g} s, and a class takes {_MIN_TIME_S:g} s or more."
+    elif missing_s > _MAX_MISSING * reading.duration_s:
         yield f"{missing_s:.2g} s of the record are missing, which may hide louder turns."
     if not at_speed(seen := reading.diagnosis.other_rpm or reading.diagnosis.rpm, reading.rpm):
         yield (

@@ -25,7 +25,7 @@ _EDGES_HZ = (50.0, 300.0, 1800.0, 10_000.0)
 REACH = 0.45
 """The share of the sample rate up to which a digitiser's anti-alias filter is flat."""
 ISO_1683_M_S2 = 1e-6
-FEWEST_TURNS = 7.5
+MIN_TURNS = 7.5
 _SEGMENT_TURNS = 30
 _ORDER = 14
 _BLOCK = 1 << 20
@@ -69,9 +69,9 @@ def power_gain(frequencies_hz: Array, low_hz: float, high_hz: float) -> Array:
 def band_levels(samples: Samples, rate_hz: float, rpm: float, quantity: Quantity) -> Levels:
     """Welch's method, with Hann segments that overlap by two thirds. Segments with a gap are left out."""
     per_turn = rate_hz * 60 / rpm
-    if len(samples) < max(FEWEST_TURNS * per_turn - 1, 16):
-        raise InputError(f"Levels need a record of {FEWEST_TURNS * 60 / rpm:.2f} s or more at this speed.")
-    size = int(np.clip(len(samples) / 4, FEWEST_TURNS * per_turn, _SEGMENT_TURNS * per_turn))
+    if len(samples) < max(MIN_TURNS * per_turn - 1, 16):
+        raise InputError(f"Levels need a record of {MIN_TURNS * 60 / rpm:.2f} s or more at this speed.")
+    size = int(np.clip(len(samples) / 4, MIN_TURNS * per_turn, _SEGMENT_TURNS * per_turn))
     size = fft.prev_fast_len(min(max(size, 16), len(samples)), real=True)
     frequencies_hz = fft.rfftfreq(size, 1 / rate_hz)[1:]
     omega_squared = (2 * np.pi * frequencies_hz) ** 2

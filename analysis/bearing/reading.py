@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis import units
-from analysis.bearing.diagnosis import MOST_TURNS, Diagnosis, diagnose
+from analysis.bearing.diagnosis import MAX_TURNS, Diagnosis, diagnose
 from analysis.bearing.geometry import Orders
 from analysis.bearing.levels import Levels, Quantity, Shape, band_levels, shape
 from analysis.errors import InputError
 from analysis.signals import Array, Signal
 
-_MOST_SAMPLES = 1 << 21
+_MAX_SAMPLES = 1 << 21
 _UNITS: dict[Quantity, str] = {"acceleration": "m/s^2", "velocity": "m/s"}
 
 
@@ -72,11 +72,11 @@ def read(
         levels = levels_of(signal, rpm)
     except InputError as error:
         warnings.append(f"{error} So there are no levels and no class.")
-    stretch = _gapless(signal, min(int(MOST_TURNS * 60 / rpm * signal.rate_hz), _MOST_SAMPLES))
+    stretch = _gapless(signal, min(int(MAX_TURNS * 60 / rpm * signal.rate_hz), _MAX_SAMPLES))
     if len(stretch) < len(signal):
         warnings.append(
             f"The diagnosis is from {len(stretch) / signal.rate_hz:.3g} s of the record's "
-            f"{len(signal) / signal.rate_hz:.3g} s: it takes one gapless stretch of up to {MOST_TURNS} turns."
+            f"{len(signal) / signal.rate_hz:.3g} s: it takes one gapless stretch of up to {MAX_TURNS} turns."
         )
     diagnosis = diagnose(stretch, signal.rate_hz, tachometer_rpm or rpm, orders, refine=not tachometer_rpm)
     found = shape(signal.samples)

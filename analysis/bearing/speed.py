@@ -8,7 +8,7 @@ resolution, and the first two harmonics have the last word.
 import numpy as np
 from scipy import fft
 
-from analysis.bearing.combs import MOST_SLIP
+from analysis.bearing.combs import MAX_SLIP
 from analysis.bearing.envelope import HANN, PADDING, Envelopes, near_mains, near_multiples, over_floor, taper
 from analysis.bearing.geometry import PARTS, Orders
 from analysis.signals import Array
@@ -41,7 +41,7 @@ class ShaftLines:
         self._stated_hz, self._step_hz = stated_hz, step_hz
         self._cage = orders.cage
         self._peaks = [_peaks(ratio, step_hz) for ratio in over_floor(power, int(stated_hz / step_hz))]
-        shared = [near_multiples(_HARMONICS, orders[part], 0, MOST_SLIP) for part in PARTS[:3]]
+        shared = [near_multiples(_HARMONICS, orders[part], 0, MAX_SLIP) for part in PARTS[:3]]
         self._weights = _HARMONICS**-0.5 * np.where(np.any(shared, axis=0), _DOUBTFUL, 1)
 
     def near_hz(self) -> float | None:
@@ -61,7 +61,7 @@ class ShaftLines:
         """
         shaft_hz, lines = self._best(_FAR, mains_weight=0.0)
         order = shaft_hz / self._stated_hz
-        far = abs(order - 1) > SEARCH and not near_multiples(np.array(order), self._cage, 0, MOST_SLIP)
+        far = abs(order - 1) > SEARCH and not near_multiples(np.array(order), self._cage, 0, MAX_SLIP)
         return shaft_hz if far and lines[0] > np.log(_CLEAR / _LINE) and np.sum(lines > _SEEN) >= 4 else None
 
     def _best(self, reach: float, mains_weight: float) -> tuple[float, Array]:

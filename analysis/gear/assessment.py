@@ -12,7 +12,7 @@ from analysis.gear.baseline import Examined, compare
 from analysis.gear.outlook import GearOutlook
 from analysis.gear.spectra import Waterfall
 from analysis.gear.survey import Survey
-from analysis.gear.suspects import FEWEST_TURNS, Suspect
+from analysis.gear.suspects import MIN_TURNS, Suspect
 from analysis.gear.train import Gear
 from analysis.outcome import Outcome
 from analysis.signals import Signal
@@ -192,7 +192,7 @@ def _doubts(survey: Survey) -> list[str]:
     doubts += [
         f"{str(gear).capitalize()} made only {survey.turns(gear):.1f} turns, too few to name a tooth on it."
         for gear in survey.train.gears
-        if survey.turns(gear) < FEWEST_TURNS
+        if survey.turns(gear) < MIN_TURNS
     ]
     for number, stage in enumerate(survey.train.stages, 1):
         turns = survey.turns(stage.driver) * stage.driver.teeth / stage.block

@@ -12,7 +12,7 @@ from analysis.gear.pulses import Pulses
 from analysis.gear.train import Train
 from analysis.signals import Signal
 
-_MOST_STARTS = 2_000_000
+_MAX_STARTS = 2_000_000
 _SLACK = 0.4
 """How far, in tooth pitches, an index pulse may stray from its place."""
 
@@ -32,7 +32,7 @@ class Numbering:
         if self._marks:
             seen = {shaft: turn for shaft, turn in seen.items() if shaft in self._marks}
         cycle = self._pulses_per_rev * math.lcm(*(self._train.shafts[s].order.denominator for s in seen))
-        if cycle > _MOST_STARTS:
+        if cycle > _MAX_STARTS:
             seen, cycle = {}, self._pulses_per_rev
         starts = np.arange(cycle) / self._pulses_per_rev
         errors = np.zeros(cycle)

@@ -17,7 +17,7 @@ from analysis.gear.spectra import OrderAverager, OrderSpectrum
 from analysis.gear.train import Gear, Stage, Train
 from analysis.signals import Array, Signal
 
-_FEWEST_LAPS = 6
+_MIN_LAPS = 6
 """A stage's fold keeps at least this many turns of each gear apart, to tell a fault from a single knock."""
 _LARGEST_FOLD = 1 << 20
 _LARGEST_SEGMENT = 1 << 19
@@ -81,7 +81,7 @@ class _StageGrid:
     def __init__(self, stage: Stage, angle: ShaftAngle, rate_hz: float, channels: int) -> None:
         self.stage, self.order = stage, float(stage.mesh_order)
         largest = max(gear.teeth for gear in stage.gears)
-        period = stage.block * math.ceil(_FEWEST_LAPS * largest / stage.block)
+        period = stage.block * math.ceil(_MIN_LAPS * largest / stage.block)
         wanted = min(rate_hz / (self.order * angle.rpm / 60), 512, _LARGEST_FOLD / period)
         self.points = 4 * fft.next_fast_len(max(2, math.ceil(wanted / 4)), real=True)
         self.first, self.end = self.mesh_at(angle.revs[0]), self.mesh_at(angle.revs[-1]) - 1

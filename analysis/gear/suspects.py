@@ -16,13 +16,13 @@ from analysis.gear.train import Gear
 from analysis.gear.views import View, likeness, roughness, views
 from analysis.signals import Array
 
-FEWEST_TURNS = 3
+MIN_TURNS = 3
 _FALSE_ALARM = 5e-4
 """The chance that one view of a gear with normally distributed pitch errors names a tooth."""
-_ROUGHNESS, _LEAST_SIGMAS = (0.05, 0.3), (6.0, 12.0)
+_ROUGHNESS, _MIN_SIGMAS = (0.05, 0.3), (6.0, 12.0)
 """Filtered views have longer tails than that, and teeth that rattle far longer ones. So no tooth is named
 within a number of standard deviations that rises with the roughness."""
-_MOST_EVENTS = 6
+_MAX_EVENTS = 6
 _SHARPNESS = {"plain": 3, "low": 2, "whitened": 1}
 """Which view to believe about an event's place. Whitening moves a broad event early."""
 
@@ -68,9 +68,9 @@ def find_suspects(survey: Survey) -> Findings:
     roughnesses = [roughness(survey, channel) for channel in range(len(survey.names))]
     for channel, rough in enumerate(roughnesses):
         by_view: dict[str, list[Suspect]] = {}
-        least_sigmas = float(np.interp(rough, _ROUGHNESS, _LEAST_SIGMAS))
+        least_sigmas = float(np.interp(rough, _ROUGHNESS, _MIN_SIGMAS))
         for gear in survey.train.gears:
-            if survey.turns(gear) >= FEWEST_TURNS:
+            if survey.turns(gear) >= MIN_TURNS:
                 for view in views(survey, gear, channel):
                     by_view.setdefault(view.name, []).extend(_outliers(view, gear, channel, least_sigmas))
         for candidates in by_view.values():
@@ -93,7 +93,7 @@ def _outliers(view: View, gear: Gear, channel: int, least_sigmas: float) -> list
     """
     rest = np.ones(gear.teeth, dtype=bool)
     found: list[Suspect] = []
-    for _ in range(min(max(gear.teeth // 8, 1), _MOST_EVENTS)):
+    for _ in range(min(max(gear.teeth // 8, 1), _MAX_EVENTS)):
         tooth = int(np.argmax(np.where(rest, view.power, -np.inf)))
         rest[_extent(view.power, tooth)] = False
         others = view.power[rest]

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.signals import Array
 
-FEWEST_TEETH, MOST_TEETH = 5, 1000
+MIN_TEETH, MAX_TEETH = 5, 1000
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,9 @@ class Train:
                     f"Cannot read the teeth {text!r}. Write each stage as driver:driven, such as 32:96,48:80."
                 )
             driver, driven = int(match[1]), int(match[2])
-            if min(driver, driven) < FEWEST_TEETH or max(driver, driven) > MOST_TEETH:
+            if min(driver, driven) < MIN_TEETH or max(driver, driven) > MAX_TEETH:
                 raise InputError(
-                    f"A gear needs {FEWEST_TEETH} to {MOST_TEETH} teeth, not {driver}:{driven}. "
+                    f"A gear needs {MIN_TEETH} to {MAX_TEETH} teeth, not {driver}:{driven}. "
                     "Give the tooth counts rather than the ratio."
                 )
             after = order * driver / driven

@@ -16,7 +16,7 @@ from analysis.statistics.demonstration import (
     supported_bound,
 )
 from analysis.statistics.normal import Normal, fit_normal
-from analysis.statistics.sample import FEWEST_BROKEN, Sample
+from analysis.statistics.sample import MIN_BROKEN, Sample
 from analysis.statistics.weibull import Weibull, fit_weibull
 
 _ESTIMATES = (
@@ -79,7 +79,7 @@ def _too_little(sample: Sample, outcome: Outcome) -> None:
     rest = "scatter, Weibull fit or basis value can be given."
     if not sample.complete:
         outcome.results["mean_at_least"] = float(sample.values.mean())
-        why = f"has unbroken specimens and under {FEWEST_BROKEN} different broken ones, so no mean"
+        why = f"has unbroken specimens and under {MIN_BROKEN} different broken ones, so no mean"
         outcome.results["b_basis_nonparametric"] = basis.order_statistic_basis(sample.values)
         _check_batches(sample, outcome)
         if bound := supported_bound(sample, None, {}, outcome.results.get("batches_differ", False), 1):

@@ -10,7 +10,7 @@ from analysis.signals import Array
 
 __all__ = ["Point", "Sample"]
 
-FEWEST_BROKEN = 3
+MIN_BROKEN = 3
 """With unbroken specimens in a group, it takes this many broken ones to estimate a distribution."""
 
 
@@ -53,7 +53,7 @@ class Sample:
     def scattered(self) -> bool:
         """There are enough different values to estimate the scatter from."""
         broken = self.broken
-        enough = len(broken) >= (2 if self.complete else FEWEST_BROKEN)
+        enough = len(broken) >= (2 if self.complete else MIN_BROKEN)
         return enough and bool(np.ptp(broken) > 1e-12 * np.abs(broken).max())
 
     @property

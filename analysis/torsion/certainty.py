@@ -8,7 +8,7 @@ _CLEAR_OF_STOP_S = 0.1
 """A wired stop cuts the power before the controller hears of it."""
 _BEFORE_S = 0.25
 _LASTS_S, _WATCHED_S = 0.1, 0.3
-_FEWEST_SAMPLES = 3
+_MIN_SAMPLES = 3
 _GOING_BACK = 0.5
 """Of the twist that an unloading by the same torque would take."""
 
@@ -26,7 +26,7 @@ def plainly_broken(detail: Detail, stopped_s: float) -> bool:
         return False
     before = curve.raw[np.searchsorted(time_s, broke_s - _BEFORE_S) : failure.index + 1]
     after = slice(failure.seen, np.searchsorted(time_s, seen_s + _WATCHED_S, side="right"))
-    if len(time_s[after]) < _FEWEST_SAMPLES or time_s[after][-1] - seen_s < _LASTS_S:
+    if len(time_s[after]) < _MIN_SAMPLES or time_s[after][-1] - seen_s < _LASTS_S:
         return False
     lost_nm = float(np.median(before) - curve.level[after].max())
     if lost_nm < max(detail.setup.drop_fraction / 2 * failure.torque_nm, curve.ripple_nm):

@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 
 from analysis.signals import Array
 
-_FEWEST_FOR_STATISTICS = 12
+_MIN_FOR_STATISTICS = 12
 
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -65,7 +65,7 @@ def noise(values: Array, longest_lag: int = 1) -> float:
     These ignore slopes and the odd corner. Lags above 1 reveal hum and noise that a filter has smoothed.
     """
     found, lag = 0.0, 1
-    while lag <= max(longest_lag, 1) and len(values) >= _FEWEST_FOR_STATISTICS * lag:
+    while lag <= max(longest_lag, 1) and len(values) >= _MIN_FOR_STATISTICS * lag:
         second = values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]
         found = max(found, float(np.median(np.abs(second))) / (0.6745 * 6**0.5))
         lag *= 2
@@ -76,7 +76,7 @@ def resolution(values: Array) -> float:
     """The step of a reading that dwells on its values, as an encoder's does; otherwise 0."""
     steps = np.abs(np.diff(values[np.isfinite(values)]))
     moves = np.flatnonzero(steps)
-    dwells = len(moves) >= _FEWEST_FOR_STATISTICS and np.mean(np.diff(moves) > 1) > 0.2
+    dwells = len(moves) >= _MIN_FOR_STATISTICS and np.mean(np.diff(moves) > 1) > 0.2
     return float(steps[moves].min()) if dwells else 0.0
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from bench.engine.monitor import LONG_PULSE_WINDOW_S, PULSE_WINDOW_S, Monitor
 
-LEAST_SHARE = 0.25
+MIN_SHARE = 0.25
 """Of the motion that the drive reports."""
 BACKWARDS_DEG = 0.5
 """More than a shaft springs back when its specimen breaks."""
-LEAST_COUNTS = 12
+MIN_COUNTS = 12
 """Travel of fewer encoder steps proves nothing."""
-LEAST_PULSES, LEAST_SAMPLES = 6, 4
+MIN_PULSES, MIN_SAMPLES = 6, 4
 """A tachometer needs three pulses to show a speed, which take long on a slow ramp."""
 SLIP_SHARE = 0.04
 """Of the top speed, which an induction motor under load may lose at any speed."""
@@ -114,7 +114,7 @@ class _Point(NamedTuple):
 class _Travel(Feedback):
     def __init__(self, monitor: Monitor, stall_s: float, top_rpm: float, tolerance: float) -> None:
         super().__init__(monitor, stall_s, top_rpm, tolerance)
-        self._least_deg = LEAST_COUNTS * monitor.channel.resolution
+        self._least_deg = MIN_COUNTS * monitor.channel.resolution
         self._trail: deque[_Point] = deque()
         """Since the drive last set out in this direction."""
         self._compared: tuple[_Point, float] | None = None
@@ -175,10 +175,10 @@ class _Travel(Feedback):
             return None
         expected_deg = math.copysign(self._expected_deg(trail[0]), self._rpm)
         share = (trail[-1].angle_deg - trail[0].angle_deg) / expected_deg
-        if share >= LEAST_SHARE:
+        if share >= MIN_SHARE:
             return None
         # A slow shaft that has gone there and back is where a stalled one would be.
-        return self._reversed() if share < -LEAST_SHARE or back_deg > self._least_deg else self._stalled()
+        return self._reversed() if share < -MIN_SHARE or back_deg > self._least_deg else self._stalled()
 
     def _check_scale(self, sampled_s: float) -> str | None:
         """On both clocks: arrivals bunch on a busy PC, and a device's own misses the samples that it lost."""
@@ -189,7 +189,7 @@ class _Travel(Feedback):
         self._compared, turns = (last, sampled_s), abs(last.angle_deg - start.angle_deg) / 360
         counted_s = max(sampled_s - start_sampled_s, 1 / self._monitor.channel.rate_hz)
         spans_s = (last.received_s - start.received_s, counted_s)
-        if turns * 360 < LEAST_SHARE * self._expected_deg(start):  # That is for the stall check to name.
+        if turns * 360 < MIN_SHARE * self._expected_deg(start):  # That is for the stall check to name.
             return None
         return self._compare([60 * turns / span_s for span_s in spans_s], [rpm for _, rpm in self._speeds])
 
@@ -214,18 +214,18 @@ class _Speed(Feedback):
         pulsed = channel.kind == "pulses"
         rate_hz = abs(rpm) / 60 * channel.pulses_per_rev if pulsed else channel.rate_hz
         self._due += since_s * rate_hz
-        overdue = self._due > (LEAST_PULSES if pulsed else LEAST_SAMPLES)
+        overdue = self._due > (MIN_PULSES if pulsed else MIN_SAMPLES)
         if not rpm:
             # A halt must not wipe out the doubt: the end of the measurement would rest on a dead sensor.
             lost = self._followed and self._lagging and overdue and now_s - self._well_s > self._stall_s / 4
             self._well_s, self._due, self._followed, self._steady_rpm = now_s, 0.0, False, 0.0
             return self._stalled() if lost else None
         if abs(rpm - self._steady_rpm) > STEADY_SHARE * abs(rpm):
-            slow = pulsed and rate_hz * PULSE_WINDOW_S < LEAST_SAMPLES
-            lag_s = LONG_PULSE_WINDOW_S if slow else LEAST_SAMPLES / rate_hz
+            slow = pulsed and rate_hz * PULSE_WINDOW_S < MIN_SAMPLES
+            lag_s = LONG_PULSE_WINDOW_S if slow else MIN_SAMPLES / rate_hz
             self._steady_rpm, self._compare_s = rpm, now_s + max(LAG_S, lag_s)
         measured_rpm = abs(self._monitor.reading())
-        self._lagging = measured_rpm < LEAST_SHARE * min(abs(rpm), abs(demand_rpm))
+        self._lagging = measured_rpm < MIN_SHARE * min(abs(rpm), abs(demand_rpm))
         if self._lagging:
             return self._stalled() if overdue and now_s - self._well_s > self._stall_s else None
         self._well_s, self._due, self._followed = now_s, 0.0, True

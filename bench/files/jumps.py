@@ -12,7 +12,7 @@ from bench.files.timing import even_rate
 
 _AROUND = 21
 _JUMP = 1.5
-_MOST_GROWTH = 10
+_MAX_GROWTH = 10
 """A pause of hours must not fill the memory. A gap this many times the record hides all that any can."""
 
 
@@ -36,6 +36,6 @@ def missing_rows(seconds: Array) -> NDArray[np.intp]:
     jumps = (steps > _JUMP * long) & (long > 0)
     usual = uniform_filter1d(np.where(jumps, long, steps), _AROUND)
     missing = np.round(np.divide(steps, usual, out=np.ones(len(steps)), where=jumps)) - 1
-    most = _MOST_GROWTH * len(seconds)
+    most = _MAX_GROWTH * len(seconds)
     missing = np.minimum(missing, most)
     return np.asarray(np.ceil(missing * most / max(missing.sum(), most)), dtype=np.intp)

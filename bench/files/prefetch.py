@@ -10,13 +10,13 @@ from bench.cores import cores
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_THREADS = 6
+_MAX_THREADS = 6
 """More would only wait for the one thread that takes the results."""
 
 
 def prefetch(items: Iterable[Item], work: Callable[[Item], Result]) -> Iterator[tuple[Item, Result]]:
     """Each item with its result, in order. Unlike `Executor.map`, it holds only a few at a time."""
-    threads = min(cores(), _MOST_THREADS)
+    threads = min(cores(), _MAX_THREADS)
     begun: deque[tuple[Item, Future[Result]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:

@@ -15,7 +15,7 @@ from benchmarks.campaign.cases import INTERLOCKS, UNASKED, Case
 from benchmarks.campaign.trial import Evidence
 
 UNPOWERED_WITHIN_S = 1.0
-MOST_LOST_S = 0.25
+MAX_LOST_S = 0.25
 SEEN_WITHIN_S = 0.1
 """A start that was already on its way when a switch opened is no restart."""
 FAILURES = (
@@ -48,7 +48,7 @@ class Finding:
     message: str = ""
     survived: bool = False
     cut_off: bool = False
-    """A device failed with over `MOST_LOST_S` of samples unread, and the record says so."""
+    """A device failed with over `MAX_LOST_S` of samples unread, and the record says so."""
 
 
 def judge(case: Case, evidence: Evidence) -> Finding:
@@ -151,9 +151,9 @@ def _keeping(case: Case, run: StoredRun) -> tuple[dict[str, str], bool]:
         end_s = max((s.start_s + len(s) / (s.rate_hz or math.inf) for s in signals), default=0.0)
         unread = [gap["samples"] for gap in run.notes("gap") if gap["channel"] == name and gap.get("at_end")]
         short_s = onset_s - end_s - 1 / channel["rate_hz"]
-        if short_s - max(unread, default=0) / channel["rate_hz"] > MOST_LOST_S:
+        if short_s - max(unread, default=0) / channel["rate_hz"] > MAX_LOST_S:
             return {"lost": f"{name} ends {onset_s - end_s:.2f} s before the fault"}, False
-        cut_off = cut_off or short_s > MOST_LOST_S
+        cut_off = cut_off or short_s > MAX_LOST_S
     return {}, cut_off
 
 

@@ -8,7 +8,7 @@ from drivers.sim.server import WireServer
 
 BAD_FUNCTION, BAD_ADDRESS, BAD_VALUE = 1, 2, 3
 _FRAME_GAP_S = 0.05
-_MOST_REGISTERS = 20
+_MAX_REGISTERS = 20
 
 
 class RefusedError(Exception):
@@ -75,7 +75,7 @@ class ModbusServer(WireServer):
         return request[:5]
 
     def _read(self, first: int, count: int) -> list[int]:
-        if not 1 <= count <= _MOST_REGISTERS:
+        if not 1 <= count <= _MAX_REGISTERS:
             raise RefusedError(BAD_VALUE)
         registers = self.registers()
         try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.bearing.assessment import assess
-from analysis.bearing.levels import FEWEST_TURNS, Levels
+from analysis.bearing.levels import MIN_TURNS, Levels
 from analysis.bearing.reading import Measurement, read
 from analysis.signals import Array, Signal
 from protocols import stops
@@ -24,7 +24,7 @@ _SUSTAINED = 0.5
 _EXPLAINS = 0.25
 """Of the limit, to be reached by the turns before the trip: it is near, or the spindle still speeds up."""
 _STEADY = 0.03
-_LEAST_RUN_S = 0.6
+_MIN_RUN_S = 0.6
 """A sudden fault of the sensor trips the limit in less than half of this."""
 
 
@@ -62,7 +62,7 @@ def _before_trip(record: Record, recipe: BearingInspection) -> Iterator[tuple[Me
         return
     at_s, turn_s = stops.stopped_s(record), 60 / recipe.speed_rpm
     # A bearing that trips the limit as the spindle starts leaves its turns on both sides of the stop.
-    to_s = max(at_s, max(starts) + FEWEST_TURNS * turn_s + _CLEAR_OF_STOP_S)
+    to_s = max(at_s, max(starts) + MIN_TURNS * turn_s + _CLEAR_OF_STOP_S)
     from_s = max(max(starts), to_s - _LONGEST_S)
     running = stops.between(vibration, from_s, to_s)
     rpm = validity.speeds_rpm(stops.between(tach, from_s, to_s))
@@ -86,7 +86,7 @@ def _turns(signal: Signal, turn_s: float) -> Array:
 
 def _sustained_level(running: Signal, turn_s: float, bound: float, rms: bool) -> float | None:
     """The median turn's RMS; None if that does not account for the trip."""
-    if len(running) < FEWEST_TURNS * round(turn_s * (running.rate_hz or 0.0)):
+    if len(running) < MIN_TURNS * round(turn_s * (running.rate_hz or 0.0)):
         return None
     turns = _turns(running, turn_s)
     usual = float(np.median(turns.std(axis=1)))
@@ -108,7 +108,7 @@ def _came_with_start(record: Record, vibration: Signal, turn_s: float, usual: fl
     at_s = stops.stopped_s(record)
     fitted_s = max((note["t_s"] for note in record.notes("confirm")), default=0.0)
     start_s = next((note["t_s"] for note in record.notes("drive") if note["t_s"] >= fitted_s), at_s)
-    if at_s - start_s < _LEAST_RUN_S or not _is_quiet(vibration, start_s, usual):
+    if at_s - start_s < _MIN_RUN_S or not _is_quiet(vibration, start_s, usual):
         return False
     turns = _turns(stops.between(vibration, start_s, at_s), turn_s)
     return bool(np.median(turns.std(axis=1)) >= _SUSTAINED * usual)

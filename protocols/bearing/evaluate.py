@@ -18,7 +18,7 @@ from protocols.bearing.steps import FITTING
 from protocols.record import Record, Recording
 
 _QUICKEST_HANDS_S = 0.2
-_LEAST_S, _LEAST_SHARE = 0.45, 0.7
+_MIN_S, _MIN_SHARE = 0.45, 0.7
 """A record may miss a block at either end: of the standard's 0.5 s, and of the recipe's time."""
 
 
@@ -97,7 +97,7 @@ def _vibration(
         )
     if unsteady := [each.name for each in measured if not each.properties.get("steady", 1)]:
         findings.append(("inconclusive", f"The readings never became steady at {', '.join(unsteady)}."))
-    least_s = max(_LEAST_S, _LEAST_SHARE * recipe.measure_s)
+    least_s = max(_MIN_S, _MIN_SHARE * recipe.measure_s)
     if short := [each.name for each in readings if each.duration_s < least_s]:
         findings.append(("inconclusive", f"The record is too short at {', '.join(short)}."))
     if missing := [f"{face}{n}" for face, n in recipe.places() if f"{face}{n}" not in record.recordings]:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from analysis.bearing.assessment import Specification
-from analysis.bearing.diagnosis import FEWEST_TURNS
+from analysis.bearing.diagnosis import MIN_TURNS
 from analysis.bearing.levels import ISO_1683_M_S2
 from drivers.roles import Settings
 from protocols.bearing.tables import BUILT_IN_CLASSES, BandLimits, Tables, class_limits
@@ -86,7 +86,7 @@ class BearingInspection(Recipe, Tables):
     def _can_be_judged(self) -> Self:
         if (self.required_class is None) == (self.band_limits_um_s is None):
             raise ValueError('give either required_class, such as "V2", or band_limits')
-        if self.measure_s < (least_s := 1.2 * FEWEST_TURNS * 60 / self.speed_rpm):
+        if self.measure_s < (least_s := 1.2 * MIN_TURNS * 60 / self.speed_rpm):
             raise ValueError(f"at this speed a diagnosis needs measure to be {least_s:.2g} s or more")
         self.specification()
         self.load_n()

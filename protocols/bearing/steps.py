@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.bearing.levels import BANDS, FEWEST_TURNS, Levels
+from analysis.bearing.levels import BANDS, MIN_TURNS, Levels
 from analysis.bearing.reading import levels_of
 from analysis.signals import Array
 from protocols.bearing import checklist, validity
@@ -13,13 +13,13 @@ from protocols.shaft import require_turning
 from protocols.station import BenchFaultError, Station
 
 FITTING = "fit the bearing"
-_MOST_TRIM = 0.04
+_MAX_TRIM = 0.04
 """How far the set-point may be moved to make up for the motor's slip."""
 _TRIM_ABOVE = 0.006
 _LEVEL_SPEED = 0.001
 """The spindle has stopped accelerating when its last few turns differ from those before by less."""
-_MOST_RIPPLE = 0.03
-_FEWEST_SPEEDS = 4
+_MAX_RIPPLE = 0.03
+_MIN_SPEEDS = 4
 _WRONG_SPEED_S = 1.0
 
 
@@ -69,7 +69,7 @@ def _require(fault: str | None) -> None:
 
 
 def _window_s(recipe: BearingInspection) -> float:
-    return FEWEST_TURNS * 60 / recipe.speed_rpm + 0.01
+    return MIN_TURNS * 60 / recipe.speed_rpm + 0.01
 
 
 def _gather(station: Station, seconds: float) -> float:
@@ -132,7 +132,7 @@ class _Spindle:
     def _reach_speed(self, deadline_s: float) -> None:
         """Raises if the spindle levels off at a wrong speed that trimming cannot correct."""
         station, nominal = self._station, self._recipe.speed_rpm
-        span_s = max(self._window_s, _FEWEST_SPEEDS / station.channels[TACH].rate_hz + 0.01)
+        span_s = max(self._window_s, _MIN_SPEEDS / station.channels[TACH].rate_hz + 0.01)
         trimmed_s = -np.inf
         # Turns from before the last stop must not be taken for this start's.
         station.wait(span_s)
@@ -154,8 +154,8 @@ class _Spindle:
     def _trim(self, rpm: float) -> bool:
         """Move the set-point towards the nominal speed, if that is needed and there is room."""
         nominal = self._recipe.speed_rpm
-        most = min(nominal * (1 + _MOST_TRIM), self._station.limit("drive") or np.inf)
-        wanted = float(np.clip(self._set_rpm * nominal / rpm, nominal * (1 - _MOST_TRIM), most))
+        most = min(nominal * (1 + _MAX_TRIM), self._station.limit("drive") or np.inf)
+        wanted = float(np.clip(self._set_rpm * nominal / rpm, nominal * (1 - _MAX_TRIM), most))
         if abs(wanted / self._set_rpm - 1) < _TRIM_ABOVE:
             return False
         self._set_rpm = wanted
@@ -177,7 +177,7 @@ def _velocities(levels: Levels) -> np.ndarray:
 
 
 def _has_levelled(speeds: np.ndarray) -> bool:
-    if len(speeds) < _FEWEST_SPEEDS or not np.ptp(speeds) < _MOST_RIPPLE * speeds.min():
+    if len(speeds) < _MIN_SPEEDS or not np.ptp(speeds) < _MAX_RIPPLE * speeds.min():
         return False
     earlier, later = np.array_split(speeds, 2)
     return bool(abs(later.mean() / earlier.mean() - 1) < _LEVEL_SPEED)

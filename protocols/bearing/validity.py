@@ -13,7 +13,7 @@ from analysis.signals import Array, Signal
 from protocols.bearing.recipe import TACH, VIBRATION, BearingInspection
 from protocols.record import Recording
 
-_LEAST_RISE = 2.0
+_MIN_RISE = 2.0
 """A turning bearing is at least this many times louder than one at rest."""
 
 
@@ -77,7 +77,7 @@ def background_fault(background: Levels, recipe: BearingInspection) -> str | Non
 def sensor_fault(running: Levels, background: Levels) -> str | None:
     """A cable that broke before the run gives only the digitiser's noise, which would grade as perfect."""
     pairs = ((running.bands[band], background.bands[band]) for band in BANDS)
-    if any(level and floor and level.rms_um_s > _LEAST_RISE * floor.rms_um_s for level, floor in pairs):
+    if any(level and floor and level.rms_um_s > _MIN_RISE * floor.rms_um_s for level, floor in pairs):
         return None
     return (
         "The vibration does not rise when the spindle turns: the sensor is open or shorted, or does not "
@@ -96,7 +96,7 @@ def dropout_fault(signal: Signal, at_rest: Signal, rpm: float) -> str | None:
     values = signal.values
     size = min(round(2 * 60 / rpm * (signal.rate_hz or 0)), len(values))
     stretches = values[len(values) % size :].reshape(-1, size).std(axis=1)
-    if stretches.min() < min(_LEAST_RISE * np.nanstd(at_rest.values), stretches.max() / _LEAST_RISE):
+    if stretches.min() < min(_MIN_RISE * np.nanstd(at_rest.values), stretches.max() / _MIN_RISE):
         return "The vibration drops out in mid-record: the pickup lost contact. Check it and its cable"
     return None
 

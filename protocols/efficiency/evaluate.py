@@ -17,7 +17,7 @@ from protocols.record import Record, Recording
 
 _LOAD_TOLERANCE = 0.15
 """A brake's torque follows its current only roughly."""
-_LEAST_SHARE = 0.5
+_MIN_SHARE = 0.5
 """Of the averaging time, to be left after any gaps."""
 _DRIFT = 4.0
 """Times the drift that the steps allow. Ripple must not pass for a drift."""
@@ -92,7 +92,7 @@ def _shortfalls(
         held_s = min(
             np.isfinite(x).sum() / (rate or math.inf) for x, rate in zip(torques, rates, strict=True)
         )
-        if held_s < _LEAST_SHARE * recipe.measure_s:
+        if held_s < _MIN_SHARE * recipe.measure_s:
             yield f"Only {held_s:.2g} s of {recipe.measure_s:g} s are on record at {_name(step)}."
         elif abs(abs(step.speed_rpm / step.set_rpm) - 1) > SPEED_TOLERANCE:
             yield f"The speed reads {abs(step.speed_rpm):.0f} rpm at {_name(step)}. Check the speed's scale."

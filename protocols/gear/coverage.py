@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from analysis.gear.survey import Survey
-from analysis.gear.suspects import FEWEST_TURNS
+from analysis.gear.suspects import MIN_TURNS
 from protocols.gear import campaign
 from protocols.gear.recipe import GearTest
 from protocols.record import Record
 
 _AT_SPEED = 0.08
 """More than the steps allow at the start of a point, since the load adds slip."""
-_LEAST_SHARE = 0.5
+_MIN_SHARE = 0.5
 """Of a survey's length, to be left after gaps and a broken count. The results are averages."""
 _ENDURANCE_SHORT_S = 1.0
 
@@ -27,7 +27,7 @@ def of_survey(survey: Survey, set_rpm: float, recipe: GearTest) -> Iterator[str]
     elif not any(each.harmonics(float(s.mesh_order)) for each in survey.spectra for s in survey.train.stages):
         yield "No mesh line shows. Check the teeth, and the tachometer's pulses_per_rev."
     turns = min(map(survey.turns, survey.train.gears)) * (1 - survey.missing)
-    if usable_share(survey, recipe) < _LEAST_SHARE or turns < FEWEST_TURNS:
+    if usable_share(survey, recipe) < _MIN_SHARE or turns < MIN_TURNS:
         yield f"Only {100 * usable_share(survey, recipe):.0f} % of the survey can be used."
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from analysis.gear.life import FatigueCurve, Rating
 from analysis.gear.outlook import StageRating
 from analysis.gear.severity import MachineGroup
-from analysis.gear.suspects import FEWEST_TURNS
+from analysis.gear.suspects import MIN_TURNS
 from analysis.gear.train import Train
 from drivers.roles import Settings
 from protocols.procedure import Needs, Recipe
@@ -106,7 +106,7 @@ class GearTest(Recipe):
         if any(life.accelerometer not in (None, *self.accelerometers) for life in self.life):
             raise ValueError("life.accelerometer must be one of accelerometers")
         slowest = min(gear.order for gear in train.gears) * min(point.speed_rpm for point in self.points)
-        if self.survey_s < (least_s := (FEWEST_TURNS + 3) * 60 / slowest):
+        if self.survey_s < (least_s := (MIN_TURNS + 3) * 60 / slowest):
             raise ValueError(
                 f"survey is too short for the slowest shaft. Give it {least_s + 0.05:.1f} s or more"
             )

@@ -19,7 +19,7 @@ _SPEED_TIMEOUT_S, _TACH_TIMEOUT_S = 120.0, 5.0
 _RUN_ON_S = 0.3
 """After the last survey, so that a tachometer which failed at its very end is still noticed."""
 _BACKGROUND_S = 0.3
-_LEAST_RISE = 2.0
+_MIN_RISE = 2.0
 _HEARTBEAT_S = 30.0
 """At most this much running goes uncounted when the controller is killed."""
 
@@ -156,7 +156,7 @@ class _Gearbox:
     def _check_sensors(self, point: Point) -> None:
         """A cable that broke before the run gives only the digitiser's noise, which would look healthy."""
         for name, background in self._background.items():
-            if self._station.reading(name) < _LEAST_RISE * background:
+            if self._station.reading(name) < _MIN_RISE * background:
                 require_turning(self._station, self._recipe.tachometer, point.speed_rpm)
                 raise BenchFaultError(
                     f"{name} does not rise when the gears turn: the sensor is open, shorted or loose, "

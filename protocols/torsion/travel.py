@@ -13,7 +13,7 @@ GROSS, NOTABLE = 0.25, 0.08
 """Shares by which the two may differ. An induction motor's slip stays below both."""
 _DEG_S_PER_RPM = 6.0
 _SHORTEST_S = 0.4
-_FEWEST_COUNTS = 20
+_MIN_COUNTS = 20
 _STEADY = 0.1
 
 
@@ -28,7 +28,7 @@ def travel_ratio(record: Record, angle: Signal) -> float | None:
     if not known.any():
         return None
     times, values = angle.times_s[known], values[known]
-    least_deg = _FEWEST_COUNTS * record.accuracy("angle").resolution
+    least_deg = _MIN_COUNTS * record.accuracy("angle").resolution
     last_s = min(float(times[-1]), stopped_s(record))
     commands = [(note["t_s"], note["level"]) for note in record.notes("drive")]
     measured = commanded = 0.0

@@ -26,14 +26,14 @@ _SETTINGS = _label(
 )
 _DATA = _label("|data|values?|daten|messwerte|данные")
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]\d+|\d+:\d\d|\d+ \w+,? \d{4}|\w+ \d+,? \d{4}")
-_MOST_ROWS = 100
+_MAX_ROWS = 100
 _RUN = 3
 
 
 def logger_layout(rows: Sequence[Row], *, aligned: bool) -> Layout | None:
     """None unless settings or labelled units lie between the names and the data, or just above both."""
     filled = [i for i, row in enumerate(rows) if not is_blank(row)]
-    is_data = [_is_data(rows[i]) for i in filled[: _MOST_ROWS + _RUN]]
+    is_data = [_is_data(rows[i]) for i in filled[: _MAX_ROWS + _RUN]]
     place = next((n for n in range(len(is_data)) if all(is_data[n : n + _RUN])), 0)
     if not place:
         return None
