@@ -119,7 +119,8 @@ def _emit_list(archive: Store, which: Filter, limit: int | None) -> int:
             before = b",\n"
 
     archive.list_json(take, which, limit)
-    emit(opening * (count == 0) + f'], "warnings": {json.dumps(archive.warnings)}}}'.encode())
+    warnings = f', "warnings": {json.dumps(archive.warnings)}' * bool(archive.warnings)
+    emit(opening * (count == 0) + f"]{warnings}}}".encode())
     return count
 
 

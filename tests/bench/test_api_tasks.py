@@ -25,7 +25,7 @@ def store(tmp_path, monkeypatch):
 
 
 def test_runs_are_listed_amended_reported_and_exported(cli):
-    assert bench.list_runs() == cli("runs", "list", "--json").json
+    assert bench.list_runs() == {"warnings": [], **cli("runs", "list", "--json").json}
     assert bench.list_runs(sample="nobody")["runs"] == []
     amended = bench.amend("last", labels={"lot": "L9"}, note="Mislabelled", by="QA")
     assert (amended["lot"], "only a label" in amended["new_warnings"][0]) == ("L9", True)

@@ -32,7 +32,8 @@ def analyze(table, *, torque, max_drag, guard_band):
 OPTIONS = [Text("--torque", "The column."), Number("--max-drag", "The limit.", unit="N*m", required=True)]
 ANALYSIS = FileAnalysis(analyze, [*OPTIONS, GUARD_BAND])
 SEAL = Procedure("seal", "torsion", Recipe, None, None, None, ("drag_nm",), file_analysis=ANALYSIS)
-CLASH = replace(SEAL, name="clash", file_analysis=FileAnalysis(lambda table, rate: 0, [Number("--rate", "Of loading.")]))
+RATE = FileAnalysis(lambda table, rate: 0, [Number("--rate", "Of loading.")])
+CLASH = replace(SEAL, name="clash", file_analysis=RATE)
 FAULTY = replace(SEAL, name="faulty", report=lambda outcome: [Section("Drag", [Chart("x", "y", [])])])
 RENAMED = replace(SEAL, name="other")
 LOUD = replace(SEAL, name="loud", file_analysis=FileAnalysis(lambda table: Outcome(verdict="PASS")))

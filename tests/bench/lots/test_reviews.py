@@ -72,3 +72,12 @@ def test_a_sampled_pass_that_a_review_fails_counts_although_an_earlier_piece_has
     lot.run("b", "pass", minute=1)
     review(run, "fail")
     assert lot.count == ("reject", 0, 1)
+
+
+def test_a_failure_that_follows_a_lost_review_is_a_failure(delivery):
+    lot = delivery()
+    run = lot.run("a", "fail")
+    review(run, "fail")
+    assert lot.count == ("reject", 0, 1)
+    damage(run.path, "signals.tdms")
+    assert lot.count == ("reject", 0, 1)

@@ -156,7 +156,7 @@ def test_an_analysis_that_crashes_is_no_pass(begin, pages, monkeypatch, status):
     monkeypatch.setattr(EvaluatedRun, "evaluate", lambda run: 1 / 0)
     summary = conclude(begin(), status, "")
     assert (exit_status(summary), summary["verdict"]) == (3, None)
-    assert ("please report" in summary["warnings"][0]) == (status == "completed")
+    assert ("Please report" in summary["warnings"][0]) == (status == "completed")
 
 
 @pytest.mark.parametrize(("status", "shown"), [("completed", "fault"), ("aborted", "aborted")])

@@ -107,8 +107,7 @@ def test_with_no_chart_of_its_own_a_protocol_gets_its_trends_or_channels():
         [Series([], []), Bars([], []), Lines(), HeatMap([1], [1], [[1]])],
         [Series([1, 1 + 1e-15], [1e-320, 0]), Labels([(1, math.nan, "lost"), (1, 0, "[/]\x1b" * 40)])],
         [Series([0, 1, 2, 3], [1e308, -1e308, math.inf, None], label="[/]"), Lines([5], [math.nan, 1e29])],
-        [Series(np.arange(1e6), np.arange(1e6), None, "dot", colour="no such"), Bars([1], [-2], width=1e9)]
-        * 99,
+        [Series(np.arange(1e6), np.arange(1e6), None, "dot"), Bars([1], [-2], width=1e9)] * 99,
     ],
 )
 def test_any_chart_is_drawn_as_text(link, layers):

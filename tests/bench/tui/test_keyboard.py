@@ -93,7 +93,11 @@ def test_a_held_key_is_as_old_as_its_press(monkeypatch):
     assert list(map(keys.pressed_s, events)) == [100, 100, 100, 100.5, 100.51]
 
 
-def test_what_came_before_a_screen_starts_answers_and_dismisses_nothing_but_stops(link):
+def test_what_came_before_a_screen_starts_answers_and_dismisses_nothing_but_stops(link, monkeypatch):
+    # Neither a quick machine nor a slow one may make a new press look old.
+    monkeypatch.setattr(keyboard, "REPEAT_S", 0)
+    monkeypatch.setattr(keyboard, "FROZEN_S", 1e9)
+
     async def shift(operator):
         app = operator.app
 
