@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,16 @@ def file_of(folder: Path, meta: Mapping[str, Any], options: ReadOptions) -> tupl
 
 
 def find(source: str | Path, options: ReadOptions, store: Path) -> tuple[Path, ReadOptions]:
-    """`file_of` the run with this folder, ID or unique part of an ID. Anything else is taken for a file."""
+    """`file_of` the run with this folder, specimen, ID or part of an ID, or the `last`; or else a file."""
     path = Path(source)
     if os.path.isfile(path) and path.name != "run.json":  # noqa: PTH113 - unlike Path's, this takes any text
         return path, options
     named = list(filter(os.path.isfile, (path, path / "run.json", store / path / "run.json")))
-    found = named[:1] or [each for each in store.glob("[!.]*/run.json") if str(source) in each.parent.name]
+    every = sorted(store.glob("[!.]*/run.json"))  # An ID begins with the run's time.
+    if source == "last":
+        named += every[-1:]
+    found = named[:1] or [each for each in every if _specimen(each) == source]
+    found = found or [each for each in every if str(source) in each.parent.name]
     if len(found) > 1:
         raise InputError(f"{str(source)!r} fits {len(found)} runs. Name one.")
     try:
@@ -34,3 +39,9 @@ def find(source: str | Path, options: ReadOptions, store: Path) -> tuple[Path, R
         )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{found[0]} is damaged. Restore it from a backup.") from error
+
+
+def _specimen(path: Path) -> object:
+    with suppress(OSError, ValueError, AttributeError):
+        return json.loads(path.read_bytes()).get("sample")
+    return None

@@ -72,7 +72,8 @@ def test_the_other_table_may_be_a_stored_run(load, tmp_path, monkeypatch, kind, 
     monkeypatch.chdir(tmp_path)
     stored = min((Path(__file__).parents[2] / "stored" / kind).rglob("run.json")).parent
     table, run = load(SCOPE), shutil.copytree(stored, tmp_path / "runs" / "20261221-A1-7e28bb27")
-    for source in (run, run / "run.json", run.name, run.name[-8:]):
+    specimen = json.loads((run / "run.json").read_bytes())["sample"]
+    for source in (run, run / "run.json", run.name, run.name[-8:], "last", specimen):
         found = table.open_other(source).path
         assert (found.parent.name, found.stem) == (run.name, stem)
     with pytest.raises(InputError, match="does not exist"):
