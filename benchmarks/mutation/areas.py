@@ -27,7 +27,12 @@ AREAS = {
             ("tests/bench/engine",),
         ),
     ],
-    "lots": [Group(("bench/lots/**/*.py",), ("tests/bench/lots",))],
+    "lots": [
+        Group(
+            ("bench/lots/[!rs]*.py", "bench/lots/ru*.py", "bench/lots/reservations.py"), ("tests/bench/lots",)
+        ),
+        Group(("bench/lots/scheme.py",), ("tests/bench/lots/test_scheme.py",)),
+    ],
     "verdicts": [
         Group(("analysis/uncertainty.py",), ("tests/analysis/test_uncertainty*.py",)),
         Group(("analysis/sampling.py",), ("tests/analysis/test_sampling*.py",)),
