@@ -286,3 +286,15 @@ def test_a_specimen_that_yields_in_a_test_that_should_spare_it():
     curve = path((0, 0), *LOOP, *LOOP, (15, 150), (25, 110), (40, 110))
     outcome = Run(curve).under(cycles={"torque_nm": 100, "count": 2}, to_failure=False)
     assert (outcome.verdict, "yielded afterwards" in outcome.reason) == ("inconclusive", True)
+
+
+def test_a_slight_loss_in_the_first_cycle_does_not_end_the_cycles():
+    first = (5, 50), (7, 46), (12, 100), (10, 20), (2, 0)
+    curve = path((0, 0), *first, (12, 100), (10, 20), (2, 0), (16, 140), (16.01, 0, 1), (18, 0))
+    outcome = Run(curve).under(cycles={"torque_nm": 100, "count": 2}, required_torque_nm=120)
+    assert (outcome.verdict, len(outcome.results["cycles"])) == ("pass", 2)
+
+
+def test_a_proof_that_neither_reading_held_fails():
+    run = Run(path(*TOOTH_OR_SLIP), proof_note(False))
+    assert run.under(proof={"torque_nm": 260, "hold_s": 1}).verdict == "fail"
