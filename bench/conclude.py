@@ -90,8 +90,8 @@ def _own_reports(run: RunFolder) -> list[Path]:
 
 
 def _write(run: RunFolder, paths: list[Path], outcome: Outcome) -> list[str]:
+    page = run_page(EvaluatedRun(run), outcome)
     for each in paths:
-        page = run_page(EvaluatedRun(run), outcome)
         write(page, each)
     return page.warnings
 

@@ -56,6 +56,8 @@ def twist_deg(curve: Curve, angle: Array, end: int, line: Line, events: list[Eve
 def _angle_lost(curve: Curve, angle: Array, end: int, events: list[Event]) -> Array:
     """At each sample, how far the shaft has turned only to regain the torque that the events lost."""
     level, lost, done = curve.level[: end + 1], np.zeros(len(angle)), 0
+    if not events:
+        return lost
     steps, highest_from = np.zeros(len(angle)), np.maximum.accumulate(level[::-1])[::-1]
     for event in events:
         if not done <= event.first < event.last < end or highest_from[event.last] <= level[event.first]:

@@ -26,11 +26,7 @@ def find(source: str | Path, options: ReadOptions, store: Path) -> tuple[Path, R
     if os.path.isfile(path) and path.name != "run.json":  # noqa: PTH113 - unlike Path's, this takes any text
         return path, options
     named = list(filter(os.path.isfile, (path, path / "run.json", store / path / "run.json")))
-    every = sorted(store.glob("[!.]*/run.json"))  # An ID begins with the run's time.
-    if source == "last":
-        named += every[-1:]
-    found = named[:1] or [each for each in every if _specimen(each) == source]
-    found = found or [each for each in every if str(source) in each.parent.name]
+    found = named[:1] or _search(store, source)
     if len(found) > 1:
         raise InputError(f"{str(source)!r} fits {len(found)} runs. Name one.")
     try:
@@ -39,6 +35,14 @@ def find(source: str | Path, options: ReadOptions, store: Path) -> tuple[Path, R
         )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{found[0]} is damaged. Restore it from a backup.") from error
+
+
+def _search(store: Path, name: str | Path) -> list[Path]:
+    every = sorted(store.glob("[!.]*/run.json"))  # An ID begins with the run's time.
+    if name == "last":
+        return every[-1:]
+    by_specimen = [each for each in every if _specimen(each) == name]
+    return by_specimen or [each for each in every if str(name) in each.parent.name]
 
 
 def _specimen(path: Path) -> object:
